@@ -42,7 +42,7 @@ def test_imports_keep_to_the_layers_of_the_architecture_page():
     for layer, listed in rows:
         allowed = set(re.findall(r"\w+", listed))
         assert allowed <= above
-        for path in (PACKAGE / layer).glob("*.py"):
+        for path in (PACKAGE / layer).rglob("*.py"):
             assert set(imported_layers(path)) <= allowed | basics | {layer}, path
         above.add(layer)
     assert {layer for name in basics for layer in imported_layers(PACKAGE / f"{name}.py")} <= basics

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamproc.blocks.matrix import as_changing
-from streamproc.blocks.sequence import Changing, MatrixSequence, coherence_of, combine, during
 from streamproc.blocks.symbols import QamBlock
+from streamproc.channels.sequence import Changing, MatrixSequence, coherence_of, combine, during
 from streamproc.errors import InputError
 from streamproc.kernels.feedback import cancel_in_turn
 from streamproc.modulation.qam import Modulation

@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from streamproc.blocks.matrix import LinearBlock, MatrixMultiply, as_changing
-from streamproc.blocks.sequence import Changing, MatrixSequence, combine
+from streamproc.channels.sequence import Changing, MatrixSequence, combine
 from streamproc.errors import InputError
 from streamproc.mimo.algebra import hermitian_power
 from streamproc.mimo.checks import as_covariance, as_noise, white_if_number

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamproc.blocks.sequence import Changing, MatrixSequence, coherence_of, combine, during
+from streamproc.channels.sequence import Changing, MatrixSequence, coherence_of, combine, during
 from streamproc.errors import InputError
 from streamproc.kernels.matrix import multiply, pack
 from streamproc.mimo.checks import as_matrix

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamproc.blocks.report import MeterReport, StreamReport
-from streamproc.blocks.sequence import FOREVER, Changing, MatrixSequence, coherence_of, draws_in, during
 from streamproc.blocks.tally import Sums, Tally
+from streamproc.channels.sequence import FOREVER, Changing, MatrixSequence, coherence_of, draws_in, during
 from streamproc.errors import InputError
 from streamproc.kernels.meters import ERROR_POWER, ERRORS, SIGNAL_POWER, compare_labels, compare_signals
 from streamproc.modulation.intervals import ber_interval, clustered_interval

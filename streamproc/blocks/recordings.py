@@ -6,10 +6,10 @@ from pathlib import Path
 
 from streamproc.blocks.arrays import TaggedSource
 from streamproc.errors import InputError
-from streamproc.formats.raw_files import RawReader, RawWriter
-from streamproc.formats.sigmf_reading import read_sigmf
-from streamproc.formats.sigmf_writing import Mark, SigmfWriter
-from streamproc.formats.wav_files import WavReader, WavWriter
+from streamproc.formats.recordings.raw_files import RawReader, RawWriter
+from streamproc.formats.recordings.sigmf_reading import read_sigmf
+from streamproc.formats.recordings.sigmf_writing import Mark, SigmfWriter
+from streamproc.formats.recordings.wav_files import WavReader, WavWriter
 from streamproc.limits import MAX_ANTENNAS
 from streamproc.runtime.block import Block
 from streamproc.values import Array, as_count

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamproc.audio.ofdm import LEVEL
-from streamproc.audio.packets import MAX_FILE_BYTES
 from streamproc.cli import options
 from streamproc.display.audio_plot import plot_audio
 from streamproc.display.figures import check_plot_path, save_figure
 from streamproc.display.terminal import live_progress, show
 from streamproc.errors import InputError, RunError
 from streamproc.formats.atomic import check_writable, write_atomically
+from streamproc.modem.ofdm import LEVEL
+from streamproc.modem.packets import MAX_FILE_BYTES
 
 if TYPE_CHECKING:
-    from streamproc.audio.report import AudioReport
+    from streamproc.modem.report import AudioReport
 
 
 def _device_option(text: str) -> Any:
@@ -50,11 +50,11 @@ def audio(
 ) -> None:
     """Run a stereo cable as a 2×2 MIMO link. It plays loud noise: turn speakers off, take headphones off."""
     # Imported here, so that the other commands do not pay for the modem.
-    from streamproc.audio.blocks import AudioDuplex
-    from streamproc.audio.cable import SimulatedCable
-    from streamproc.audio.demo import SECONDS, run_modem
-    from streamproc.audio.devices import list_devices as sound_devices
+    from streamproc.devices.audio import AudioDuplex
+    from streamproc.devices.cable import SimulatedCable
+    from streamproc.devices.sound_cards import list_devices as sound_devices
     from streamproc.display.audio_scope import AudioScope
+    from streamproc.modem.demo import SECONDS, run_modem
 
     if list_devices:
         show(sound_devices(), json)

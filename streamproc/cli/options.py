@@ -9,10 +9,10 @@ from typing import Annotated, Any
 import typer
 
 from streamproc.errors import InputError
-from streamproc.links.demo import DEMO
-from streamproc.links.matrix_values import files_named
-from streamproc.links.scenario import Scenario
-from streamproc.links.scenario_file import load_scenario, overridden, scenario_files
+from streamproc.scenarios.demo import DEMO
+from streamproc.scenarios.matrix_values import files_named
+from streamproc.scenarios.scenario import Scenario
+from streamproc.scenarios.scenario_file import load_scenario, overridden, scenario_files
 
 LINK_KEYS = (
     "channel",

@@ -12,8 +12,8 @@ from streamproc.display.plots import plot_run
 from streamproc.display.scope import Scope
 from streamproc.display.terminal import live_progress, show
 from streamproc.errors import InputError
-from streamproc.links.scenario import Scenario
 from streamproc.links.simulation import Simulation
+from streamproc.scenarios.scenario import Scenario
 from streamproc.values import as_count
 
 PLOTTED_VECTORS = 4000

@@ -12,8 +12,8 @@ from streamproc.display.plots import plot_sweep
 from streamproc.display.terminal import live_progress, show
 from streamproc.errors import InputError, RunError
 from streamproc.formats.atomic import check_writable, write_atomically
-from streamproc.links import sweep as sweeping
-from streamproc.links.sweep_report import SweepReport
+from streamproc.sweeps import sweep as sweeping
+from streamproc.sweeps.report import SweepReport
 
 
 def sweep(

@@ -10,7 +10,7 @@ from streamproc.values import Array, Real
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from streamproc.audio.report import AudioReport, Spectrum
+    from streamproc.modem.report import AudioReport, Spectrum
 
 COLOURS = "#1f77b4", "#ff7f0e"
 REACH = 1.5  # of a constellation's axes

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from streamproc.audio.report import AudioReport, Spectrum
 from streamproc.blocks.report import ber_cell
 from streamproc.display.audio_plot import COLOURS, REACH, constellation, in_db
 from streamproc.display.window import qt_application
+from streamproc.modem.report import AudioReport, Spectrum
 
 SYMBOLS = 5000  # drawing holds the GIL, which the sound device's callback needs
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from streamproc.blocks.report import StreamReport
-from streamproc.links.network import GAUSSIAN
 from streamproc.links.reports import RunReport
-from streamproc.links.sweep_report import SweepPoint, SweepReport
 from streamproc.modulation.qam import as_qam
+from streamproc.scenarios.network import GAUSSIAN
+from streamproc.sweeps.report import SweepPoint, SweepReport
 from streamproc.tables import cell
 from streamproc.values import Array
 

@@ -13,10 +13,10 @@ from streamproc.display.plots import stream_names
 from streamproc.display.scope_parts import COLOURS, SYMBOLS, Picture, Snapshot
 from streamproc.display.window import qt_application
 from streamproc.errors import InputError
-from streamproc.links.checking import check
-from streamproc.links.scenario import Scenario
 from streamproc.links.simulation import Simulation
 from streamproc.mimo.transceiver import SCHEMES
+from streamproc.scenarios.checking import check
+from streamproc.scenarios.scenario import Scenario
 from streamproc.values import Array
 
 PAGE = len(COLOURS)  # streams shown at once

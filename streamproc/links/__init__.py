@@ -1,1 +1,1 @@
-"""From a scenario to a flowgraph to a report; sweeps and their result files."""
+"""From a checked scenario to a design, a flowgraph and a report."""

@@ -1,7 +1,7 @@
 """The mean of a changing prediction over the vectors that were really run."""
 
-from streamproc.blocks.sequence import MatrixSequence, during
 from streamproc.blocks.tally import Tally
+from streamproc.channels.sequence import MatrixSequence, during
 from streamproc.runtime.block import Block
 from streamproc.values import Array
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.links.checking import check
 from streamproc.links.model import Model
 from streamproc.links.notes import network_notes, user_notes
 from streamproc.links.prediction import predict_snr
 from streamproc.links.reports import FORMAT, primary_line, user_label
-from streamproc.links.scenario import Scenario
 from streamproc.mimo.algebra import row_power, sum_rate
 from streamproc.mimo.transceiver import Transceiver
+from streamproc.scenarios.checking import check
+from streamproc.scenarios.scenario import Scenario
 from streamproc.tables import Table, Tabular, cell
 from streamproc.values import Array, Real, decibels
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamproc.links.fading import Fading, gaussian_matrices
-from streamproc.links.network import BROADCAST, INTERFERENCE, LINK, Network, Path, Source
+from streamproc.channels.fading import Fading, gaussian_matrices
 from streamproc.mimo.algebra import eigen_root, gram, hermitian_power, log_det
 from streamproc.mimo.broadcast import optimize_broadcast
 from streamproc.mimo.cognitive import optimize_cognitive
@@ -16,6 +15,7 @@ from streamproc.mimo.interference import optimize_interference
 from streamproc.mimo.multiple_access import optimize_multiple_access
 from streamproc.mimo.optimum import Optimum
 from streamproc.mimo.transceiver import Transceiver, transceive, trimmed
+from streamproc.scenarios.network import BROADCAST, INTERFERENCE, LINK, Network, Path, Source
 from streamproc.values import Array
 
 Channels = dict[Path, Array]

@@ -13,16 +13,16 @@ from streamproc.blocks.matrix import MatrixMultiply
 from streamproc.blocks.meters import BerMeter, EvmProbe
 from streamproc.blocks.probes import PowerProbe
 from streamproc.blocks.routing import MergeStreams
-from streamproc.blocks.sequence import Changing, MatrixSequence
 from streamproc.blocks.symbols import GaussianSource, Mapper, Slicer, SymbolSource
 from streamproc.blocks.throttle import Throttle
+from streamproc.channels.sequence import Changing, MatrixSequence
 from streamproc.links.average import Average
 from streamproc.links.model import Draws, Model
-from streamproc.links.network import BROADCAST, MULTIPLE_ACCESS
 from streamproc.mimo.transceiver import Transceiver
 from streamproc.runtime.block import Block
 from streamproc.runtime.graph import Flowgraph
 from streamproc.runtime.ports import Output
+from streamproc.scenarios.network import BROADCAST, MULTIPLE_ACCESS
 from streamproc.values import Array
 
 DITHER_POWER = 32.0  # σ on each axis is the widest constellation's width, so it wraps to uniform

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.blocks.sequence import batch_size
+from streamproc.channels.sequence import batch_size
 from streamproc.errors import InputError
 from streamproc.links.designs import Designs, design_draws
-from streamproc.links.network import AUTO, BROADCAST, GAUSSIAN, Network
 from streamproc.links.prediction import NO_CROSSTALK, predict_snr
 from streamproc.modulation.loading import choose_modulation
 from streamproc.modulation.qam import Qam, per_stream, wrapped_power
+from streamproc.scenarios.network import AUTO, BROADCAST, GAUSSIAN, Network
 from streamproc.values import Real, as_count
 
 SAMPLE_DRAWS = 8192  # of a fading model, to choose modulations and to give mean rates

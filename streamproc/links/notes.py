@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamproc.links.model import Model
-from streamproc.links.network import LINK
+from streamproc.scenarios.network import LINK
 
 ROUNDING_SNR = 1e11  # near here, the rounding of complex64 begins to add to the noise
 

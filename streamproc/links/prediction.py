@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamproc.links.designs import Designs
-from streamproc.links.network import Network
 from streamproc.mimo.algebra import adjoint
 from streamproc.mimo.receivers import reciprocal
+from streamproc.scenarios.network import Network
 from streamproc.values import Array, Real
 
 NO_CROSSTALK = "diagonal", "svd", "zf"

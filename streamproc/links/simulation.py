@@ -9,16 +9,16 @@ from typing import Any, Self
 import numpy as np
 
 from streamproc.blocks.recordings import SigmfSink
-from streamproc.blocks.sequence import MatrixSequence
+from streamproc.channels.sequence import MatrixSequence
 from streamproc.errors import InputError
-from streamproc.links.checking import check
 from streamproc.links.flowgraph import Builder
 from streamproc.links.model import Model
-from streamproc.links.network import BROADCAST
 from streamproc.links.notes import network_notes, user_notes
 from streamproc.links.reports import PrecodingCost, PrimaryReport, RunReport, UserReport
-from streamproc.links.scenario import Scenario
 from streamproc.mimo.algebra import row_power
+from streamproc.scenarios.checking import check
+from streamproc.scenarios.network import BROADCAST
+from streamproc.scenarios.scenario import Scenario
 
 DEFAULT_VECTORS = 1_000_000
 

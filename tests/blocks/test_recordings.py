@@ -14,7 +14,7 @@ from runtime_blocks import Watcher, chain, noise, run_to_end
 
 import streamproc as sp
 from streamproc.blocks.recordings import RawSink, RawSource, SigmfSink, SigmfSource, WavSink, WavSource
-from streamproc.formats import sigmf_writing, wav_files
+from streamproc.formats.recordings import sigmf_writing, wav_files
 
 X = 100 * noise(3, 50)
 FORMATS = {

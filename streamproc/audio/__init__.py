@@ -1,1 +1,0 @@
-"""Sound device blocks and the OFDM modem."""

@@ -1,0 +1,1 @@
+"""From a position to matrices or taps: stacks, fading and delay profiles."""

@@ -1,0 +1,1 @@
+"""Error-correcting codes, and the choice of their rates."""

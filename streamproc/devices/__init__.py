@@ -1,0 +1,1 @@
+"""Sound cards, modelled cables and rooms, and sockets."""

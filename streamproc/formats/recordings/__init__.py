@@ -1,0 +1,1 @@
+"""SigMF, WAV and raw sample files."""

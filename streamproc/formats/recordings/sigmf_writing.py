@@ -1,0 +1,104 @@
+"""Writing a SigMF recording: complex64 samples, and the metadata beside them."""
+
+import json
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamproc.errors import InputError
+from streamproc.formats.recordings.raw_files import RawWriter, writing
+from streamproc.values import as_number
+
+FORMAT = 1  # of the fields in our own namespace
+MAX_ANNOTATIONS = 100_000  # they wait in memory, and are written again after each run
+MAX_HERTZ = 1e12  # SigMF's limit
+
+Mark = tuple[int, str, Any]  # sample, key, value
+
+
+class SigmfWriter(RawWriter):
+    """The metadata is written on opening too, so that even a killed process leaves a recording."""
+
+    def __init__(
+        self, path: Path, sample_rate: float | None, frequency: float | None, description: str | None
+    ) -> None:
+        self._meta_path, data_path, archive = sigmf_paths(path)
+        if path == archive:
+            raise InputError(f"{path}: an archive cannot be streamed, so leave out the suffix .sigmf")
+        super().__init__(data_path)
+        self._fields: dict[str, Any] = {
+            "core:datatype": "cf32_le",
+            "core:recorder": "streamproc",
+            "core:extensions": [{"name": "streamproc", "version": f"{FORMAT}.0.0", "optional": True}],
+            "streamproc:format": FORMAT,
+        }
+        self._capture: dict[str, Any] = {"core:sample_start": 0}
+        self._annotations: list[dict[str, Any]] = []
+        self._warned: set[str] = set()
+        if sample_rate is not None:
+            self._fields["core:sample_rate"] = as_number("sample_rate", sample_rate, 1, MAX_HERTZ)
+        if frequency is not None:
+            self._capture["core:frequency"] = as_number("frequency", frequency, -MAX_HERTZ, MAX_HERTZ)
+        if description is not None:
+            self._fields["core:description"] = str(description)
+
+    def open(self, streams: int) -> None:
+        self._fields["core:num_channels"] = streams
+        self._write_metadata()
+        super().open(streams)
+
+    def annotate(self, sample: int, key: str, value: Any) -> None:
+        """Mark a sample. Marks must come in order."""
+        if len(self._annotations) >= MAX_ANNOTATIONS:
+            return self._warn(f"only the first {MAX_ANNOTATIONS:,} tags are kept")
+        try:
+            value = json.loads(json.dumps(value, allow_nan=False, default=_plain))
+        except (TypeError, ValueError):
+            self._warn("a tag's value does not fit JSON, so only its key is kept")
+            value = None
+        self._annotations.append(
+            {
+                "core:sample_start": sample,
+                "core:sample_count": 1,
+                "core:label": str(key),
+                "streamproc:value": value,
+            }
+        )
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            self._write_metadata()
+
+    def _write_metadata(self) -> None:
+        from sigmf import SigMFFile
+
+        fields = self._fields | {"streamproc:samples": self.samples}
+        document = {"global": fields, "captures": [self._capture], "annotations": self._annotations}
+        text = SigMFFile(document).dumps() + "\n"
+        with writing(self._meta_path):
+            self._meta_path.write_text(text, "utf-8")
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            logging.getLogger("streamproc").warning("%s: %s", self._meta_path, message)
+
+
+def sigmf_paths(path: Path) -> tuple[Path, Path, Path]:
+    """The metadata, dataset and archive that go by this name."""
+    from sigmf.sigmffile import get_sigmf_filenames
+
+    if not path.name:
+        raise InputError(f"{path}: it is a folder, not a file")
+    names = get_sigmf_filenames(path)
+    return names["meta_fn"], names["data_fn"], names["archive_fn"]
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biuf" and value.itemsize <= 8:
+        return value.tolist()
+    raise TypeError

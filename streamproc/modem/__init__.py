@@ -1,0 +1,1 @@
+"""What sound alone needs: timing, clock, training and packets."""

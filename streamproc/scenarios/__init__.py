@@ -1,0 +1,1 @@
+"""What the user asked for: read, checked, and then never checked again."""

@@ -1,0 +1,1 @@
+"""Curves against SNR: points, stop rules, result files and workers."""
