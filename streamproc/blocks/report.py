@@ -9,6 +9,21 @@ INEXACT_NOTE = "~ theory assumes Gaussian interference or correct past decisions
 
 
 @dataclass(frozen=True)
+class CodeReport:
+    """One stream behind its decoder. `info_bits` and `coded_bits` are those of one block."""
+
+    info_bits: int
+    coded_bits: int
+    blocks: int
+    block_errors: int
+    bler: float | None
+    bler_interval: tuple[float, float]  # 95%
+    info_errors: int
+    info_ber: float | None
+    mean_iterations: float | None
+
+
+@dataclass(frozen=True)
 class StreamReport:
     """One sub-channel. A figure that does not exist, such as the BER of no bits, is `None`."""
 
@@ -21,6 +36,7 @@ class StreamReport:
     ber_interval: tuple[float, float]  # 95%
     ber_theory: float | None
     theory_exact: bool
+    code: CodeReport | None = None
 
 
 @dataclass(frozen=True)

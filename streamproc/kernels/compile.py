@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import logging
+import re
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -43,8 +44,8 @@ def kernel(*argument_types: Any) -> Callable[[Function], Callable[[], Function]]
     def decorate(function: Function) -> Callable[[], Function]:
         @functools.cache
         def compiled() -> Function:
-            # numba's cache would miss a change to a helper in another file, so name it after them all.
-            function.__qualname__ = f"{function.__name__}_{_fingerprint()}"
+            # numba's cache would miss a change to a helper in another file, so its name holds their digest.
+            function.__qualname__ = f"{function.__name__}_{_fingerprint(Path(function.__code__.co_filename))}"
             with event.install_listener("numba:compile", _Notice()):
                 try:
                     return cast(Function, numba.njit([signature], cache=True, **OPTIONS)(function))
@@ -62,9 +63,12 @@ def kernel(*argument_types: Any) -> Callable[[Function], Callable[[], Function]]
 
 
 @functools.cache
-def _fingerprint() -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.blake2b(sources, digest_size=4).hexdigest()
+def _fingerprint(path: Path) -> str:
+    """A digest of a file, and of the kernel modules that it imports."""
+    source = path.read_bytes()
+    imported = re.findall(rb"^from streamproc\.kernels\.(\w+) import", source, re.MULTILINE)
+    digests = "".join(_fingerprint(Path(__file__).with_name(f"{name.decode()}.py")) for name in imported)
+    return hashlib.blake2b(source + digests.encode(), digest_size=4).hexdigest()
 
 
 @functools.cache

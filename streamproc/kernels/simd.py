@@ -44,7 +44,7 @@ class Site(NamedTuple):
         cgutils.raw_memcpy(self.builder, target, source, entries, self.kinds[0].dtype.bitwidth // 8)
 
 
-def _gives(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Vector]]:
+def gives(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Vector]]:
     def register(emit: Callable[..., Any]) -> Callable[..., Vector]:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return emit(Site(context, builder, signature.args, signature.return_type), *values)
@@ -61,13 +61,13 @@ def _of(dtype: Any, lanes: Any) -> VectorType | None:
     return VectorType(dtype, lanes.literal_value) if isinstance(lanes, types.IntegerLiteral) else None
 
 
-@_gives(lambda array, start, lanes: _of(array.dtype, lanes))
+@gives(lambda array, start, lanes: _of(array.dtype, lanes))
 def load_whole(site: Site, array: Any, start: Any, _lanes: Any) -> Any:
     """Entries of a flat array from `start` on. All must exist."""
     return site.builder.load(site.locate(array, start, site.type)[0], align=1)
 
 
-@_gives(lambda array, start, lanes: _of(array.dtype, lanes))
+@gives(lambda array, start, lanes: _of(array.dtype, lanes))
 def load(site: Site, array: Any, start: Any, _lanes: Any) -> Any:
     """As `load_whole`, but lanes past the array's end are zero."""
     builder, (address, left) = site.builder, site.locate(array, start, site.type)
@@ -82,7 +82,7 @@ def load(site: Site, array: Any, start: Any, _lanes: Any) -> Any:
     return builder.load(loaded)
 
 
-@_gives(lambda array, start, vector: types.none if vector.dtype == array.dtype else None)
+@gives(lambda array, start, vector: types.none if vector.dtype == array.dtype else None)
 def store(site: Site, array: Any, start: Any, vector: Any) -> Any:
     """Write into a flat array from `start`, which must lie in it. Lanes past its end are dropped."""
     builder, (address, left) = site.builder, site.locate(array, start, vector.type)
@@ -94,45 +94,45 @@ def store(site: Site, array: Any, start: Any, vector: Any) -> Any:
     return site.context.get_dummy_value()
 
 
-@_gives(lambda value, lanes: _of(types.unliteral(value), lanes))
+@gives(lambda value, lanes: _of(types.unliteral(value), lanes))
 def full(site: Site, value: Any, _lanes: Any) -> Any:
     """The value in every lane."""
     return spread(site.context, site.builder, value, site.kinds[0], site.result)
 
 
-@_gives(lambda dtype, lanes: _of(dtype.dtype, lanes))
+@gives(lambda dtype, lanes: _of(dtype.dtype, lanes))
 def ramp(site: Site, _dtype: Any, _lanes: Any) -> Any:
     """0, 1, 2, …"""
     return site.type(list(range(site.result.lanes)))
 
 
-@_gives(lambda v, dtype: VectorType(dtype.dtype, v.lanes * v.dtype.bitwidth // dtype.dtype.bitwidth))
+@gives(lambda v, dtype: VectorType(dtype.dtype, v.lanes * v.dtype.bitwidth // dtype.dtype.bitwidth))
 def view(site: Site, vector: Any, _dtype: Any) -> Any:
     """The same bytes as lanes of another dtype."""
     return site.builder.bitcast(vector, site.type)
 
 
-@_gives(lambda vector, dtype: VectorType(dtype.dtype, vector.lanes))
+@gives(lambda vector, dtype: VectorType(dtype.dtype, vector.lanes))
 def convert(site: Site, vector: Any, _dtype: Any) -> Any:
     """Signed integers to floats, floats to signed integers toward zero, or integers to narrower ones."""
     how = "sitofp" if site.result.real else "fptosi" if site.kinds[0].real else "trunc"
     return getattr(site.builder, how)(vector, site.type)
 
 
-@_gives(lambda even, odd: VectorType(even.dtype, 2 * even.lanes) if even == odd else None)
+@gives(lambda even, odd: VectorType(even.dtype, 2 * even.lanes) if even == odd else None)
 def interleave(site: Site, even: Any, odd: Any) -> Any:
     """a₀, b₀, a₁, b₁, …: real and imaginary parts as complex samples lie in memory."""
     lanes = even.type.count
     return shuffle(site.builder, even, odd, [k // 2 + k % 2 * lanes for k in range(2 * lanes)])
 
 
-@_gives(lambda vector: vector)
+@gives(lambda vector: vector)
 def swap_pairs(site: Site, vector: Any) -> Any:
     """v₁, v₀, v₃, v₂, …"""
     return shuffle(site.builder, vector, vector, [k ^ 1 for k in range(vector.type.count)])
 
 
-@_gives(lambda mask, chosen, other: chosen)
+@gives(lambda mask, chosen, other: chosen)
 def where(site: Site, mask: Any, chosen: Any, other: Any) -> Any:
     """Lanes of `chosen` where the mask is true, and of `other`, which may be a scalar, elsewhere."""
     return site.builder.select(
@@ -140,13 +140,13 @@ def where(site: Site, mask: Any, chosen: Any, other: Any) -> Any:
     )
 
 
-@_gives(lambda mask: types.boolean)
+@gives(lambda mask: types.boolean)
 def any_lane(site: Site, mask: Any) -> Any:
     bits = site.builder.bitcast(mask, ir.IntType(mask.type.count))
     return site.builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
-@_gives(lambda vector: vector.dtype)
+@gives(lambda vector: vector.dtype)
 def total(site: Site, vector: Any) -> Any:
     """The sum of the lanes, in any order."""
     if site.kinds[0].real:
@@ -155,7 +155,7 @@ def total(site: Site, vector: Any) -> Any:
 
 
 def _lane_by_lane(name: str) -> Callable[..., Vector]:
-    return _gives(lambda vector: vector)(lambda site, vector: site.call(name, site.type, vector))
+    return gives(lambda vector: vector)(lambda site, vector: site.call(name, site.type, vector))
 
 
 absolute, bit_count, rint, sqrt = map(_lane_by_lane, ("fabs", "ctpop", "rint", "sqrt"))
