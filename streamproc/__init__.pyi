@@ -1,5 +1,7 @@
 # The public API. Each name is imported from here on first use, so that programs start soon.
 
+from .blocks.alamouti import AlamoutiDecoder as AlamoutiDecoder
+from .blocks.alamouti import AlamoutiEncoder as AlamoutiEncoder
 from .blocks.arithmetic import Add as Add
 from .blocks.arithmetic import Gain as Gain
 from .blocks.arithmetic import NoiseSource as NoiseSource
@@ -7,8 +9,15 @@ from .blocks.arrays import ArraySink as ArraySink
 from .blocks.arrays import ArraySource as ArraySource
 from .blocks.arrays import FunctionBlock as FunctionBlock
 from .blocks.arrays import run_block as run_block
+from .blocks.block_errors import BlockErrorMeter as BlockErrorMeter
+from .blocks.coding import BitSource as BitSource
+from .blocks.coding import FecDecoder as FecDecoder
+from .blocks.coding import FecEncoder as FecEncoder
+from .blocks.delay_line import TappedDelayLine as TappedDelayLine
+from .blocks.demapper import Demapper as Demapper
 from .blocks.ends import Receiver as Receiver
 from .blocks.ends import Transmitter as Transmitter
+from .blocks.estimator import ChannelEstimator as ChannelEstimator
 from .blocks.feedback import DecisionFeedback as DecisionFeedback
 from .blocks.feedback import Modulo as Modulo
 from .blocks.feedback import TomlinsonHarashima as TomlinsonHarashima
@@ -22,6 +31,9 @@ from .blocks.link import Whitener as Whitener
 from .blocks.matrix import MatrixMultiply as MatrixMultiply
 from .blocks.meters import BerMeter as BerMeter
 from .blocks.meters import EvmProbe as EvmProbe
+from .blocks.ml import MlDetector as MlDetector
+from .blocks.ofdm import OfdmDemodulator as OfdmDemodulator
+from .blocks.ofdm import OfdmModulator as OfdmModulator
 from .blocks.packing import BytesToLabels as BytesToLabels
 from .blocks.packing import LabelsToBytes as LabelsToBytes
 from .blocks.probes import CovarianceProbe as CovarianceProbe
@@ -32,6 +44,7 @@ from .blocks.recordings import SigmfSink as SigmfSink
 from .blocks.recordings import SigmfSource as SigmfSource
 from .blocks.recordings import WavSink as WavSink
 from .blocks.recordings import WavSource as WavSource
+from .blocks.report import CodeReport as CodeReport
 from .blocks.report import MeterReport as MeterReport
 from .blocks.report import StreamReport as StreamReport
 from .blocks.routing import Delay as Delay
@@ -44,11 +57,19 @@ from .blocks.symbols import Slicer as Slicer
 from .blocks.symbols import SymbolSource as SymbolSource
 from .blocks.throttle import Throttle as Throttle
 from .channels.fading import Fading as Fading
+from .channels.grid import OfdmGrid as OfdmGrid
 from .channels.sequence import MatrixSequence as MatrixSequence
+from .channels.tdl import Tdl as Tdl
+from .coding.choice import choose_code as choose_code
+from .coding.code import Code as Code
+from .coding.frame import CodeFrame as CodeFrame
+from .coding.ldpc import Ldpc5G as Ldpc5G
 from .devices.audio import AudioDuplex as AudioDuplex
 from .devices.audio import AudioSink as AudioSink
 from .devices.audio import AudioSource as AudioSource
 from .devices.cable import SimulatedCable as SimulatedCable
+from .devices.sockets import ZmqSink as ZmqSink
+from .devices.sockets import ZmqSource as ZmqSource
 from .display.audio_plot import plot_audio as plot_audio
 from .display.plots import plot_run as plot_run
 from .display.plots import plot_sweep as plot_sweep
@@ -70,6 +91,7 @@ from .mimo.cognitive import optimize_cognitive as optimize_cognitive
 from .mimo.interference import optimize_interference as optimize_interference
 from .mimo.multiple_access import optimize_multiple_access as optimize_multiple_access
 from .mimo.optimum import Optimum as Optimum
+from .mimo.per_antenna import optimize_per_antenna as optimize_per_antenna
 from .mimo.transceiver import Transceiver as Transceiver
 from .mimo.transceiver import design_transceiver as design_transceiver
 from .mimo.transceiver import diagonalize as diagonalize
@@ -77,6 +99,10 @@ from .modem.demo import run_modem as run_modem
 from .modem.receiver import ModemReceiver as ModemReceiver
 from .modem.report import AudioReport as AudioReport
 from .modem.transmitter import ModemTransmitter as ModemTransmitter
+from .modulation.constellation import Constellation as Constellation
+from .modulation.constellation import Psk as Psk
+from .modulation.ensemble import rayleigh_ber as rayleigh_ber
+from .modulation.information import mutual_information as mutual_information
 from .modulation.intervals import ber_interval as ber_interval
 from .modulation.loading import choose_modulation as choose_modulation
 from .modulation.qam import Qam as Qam
