@@ -1,11 +1,15 @@
 """What a meter reports."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, Self
 
 from streamproc.tables import Table, Tabular, cell
 
-INEXACT_NOTE = "~ theory assumes Gaussian interference or correct past decisions, so it is not exact."
+INEXACT_NOTE = "~ theory takes interference to be Gaussian, so it is not exact."
+BOUND_NOTE = "≥ theory assumes correct past decisions, so it is a lower bound: errors propagate."
+MEAN_NOTE = "SNR and theory are means over the draws seen, not over all that the channel could give."
 
 
 @dataclass(frozen=True)
@@ -37,49 +41,206 @@ class StreamReport:
     ber_theory: float | None
     theory_exact: bool
     code: CodeReport | None = None
+    symbols: int | None = None
+    symbol_errors: int | None = None
+    ser: float | None = None
+    theory_bound: bool = False  # `ber_theory` is a lower bound
+    bits_per_symbol: float | None = None  # the mean over all vectors
+    on_share: float | None = None  # of the vectors, those in which it sent something
+    draws: int | None = None  # the distinct channel draws that SNR and theory are means over
+    snr_error_db: float | None = None  # the standard errors of those means
+    theory_error: float | None = None
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> Self:
+        """From its JSON, of this version or an earlier one."""
+        code = saved.get("code")
+        code = code and CodeReport(**code | {"bler_interval": tuple(code["bler_interval"])})
+        return cls(**saved | {"ber_interval": tuple(saved["ber_interval"]), "code": code})
+
+
+class Counted(Protocol):
+    """The bit errors of one stream or of several."""
+
+    @property
+    def bits(self) -> int: ...
+    @property
+    def errors(self) -> int: ...
+    @property
+    def ber(self) -> float | None: ...
+    @property
+    def ber_interval(self) -> tuple[float, float]: ...
+
+
+class Overall(NamedTuple):
+    bits: int
+    errors: int
+    ber: float | None
+    ber_interval: tuple[float, float]
 
 
 @dataclass(frozen=True)
 class MeterReport(Tabular):
-    """All streams. Rates are Σ log2(1 + SNR) in bit/s/Hz, from predicted and from measured SNRs."""
+    """All streams. Rates are Σ log2(1 + SNR) in bit/s/Hz, from predicted and from measured SNRs.
+
+    Under fading they are means over the draws seen, and the fields that end in `_error` are their
+    standard errors.
+    """
 
     vectors: int
     rate: float | None
     measured_rate: float | None
     streams: list[StreamReport]
+    bits: int = 0
+    errors: int = 0
+    ber: float | None = None
+    ber_interval: tuple[float, float] = (0.0, 1.0)  # 95%
+    draws: int | None = None  # distinct ones, or `None` on a fixed channel
+    trials: int | None = None  # the independent groups of draws
+    repeated: bool = False  # a stack of channels was played more than once
+    capacity: float | None = None
+    rate_error: float | None = None
+    measured_rate_error: float | None = None
+    capacity_error: float | None = None
+
+    @property
+    def draws_note(self) -> str:
+        """What the means and intervals are of, if the channel changes."""
+        if not self.draws:
+            return ""
+        if self.repeated:
+            return (
+                f"The same {self.draws:,} channels were played over and over. Means and intervals are of "
+                "those channels alone: an interval allows for noise, not for other channels."
+            )
+        groups = f", in {self.trials:,} independent groups" if self.trials not in (None, self.draws) else ""
+        return f"Means and intervals are over {self.draws:,} channel draws{groups}."
 
     def tables(self) -> list[Table]:
-        return [stream_table(f"{self.vectors:,} vectors", self.streams)]
+        notes = [self.draws_note] if self.draws else []
+        table = stream_table(f"{self.vectors:,} vectors", self.streams, notes, self)
+        return [table, *code_tables(self.streams)]
 
 
-def stream_table(title: str, streams: Sequence[StreamReport], notes: Sequence[str] = ()) -> Table:
-    """A row per stream, without the columns that are empty throughout."""
-    columns = {
-        "stream": [str(k + 1) for k in range(len(streams))],
-        "modulation": [stream.modulation for stream in streams],
-        "SNR dB": [cell(stream.snr_db, ".2f") for stream in streams],
-        "measured": [cell(stream.measured_snr_db, ".2f") for stream in streams],
-        "bits": [cell(stream.bits or None, ",") for stream in streams],
-        "errors": [cell(stream.errors if stream.bits else None, ",") for stream in streams],
-        "BER": [ber_cell(stream) for stream in streams],
-        "95% interval": [interval_cell(stream) for stream in streams],
-        "theory": [theory_cell(stream) for stream in streams],
+def overall(parts: Sequence[Counted]) -> Overall:
+    """Counts pooled. The interval is as wide as it would be if all parts erred together."""
+    bits, errors = sum(part.bits for part in parts), sum(part.errors for part in parts)
+    if not bits:
+        return Overall(0, 0, None, (0.0, 1.0))
+    low, high = (sum(part.ber_interval[end] * part.bits for part in parts) / bits for end in (0, 1))
+    return Overall(bits, errors, errors / bits, (low, high))
+
+
+def stream_table(
+    title: str, streams: Sequence[StreamReport], notes: Sequence[str] = (), total: Counted | None = None
+) -> Table:
+    """A row per stream, and one for their `total` if several carry bits."""
+    rows = [
+        {
+            "stream": str(number),
+            "modulation": _modulation_cell(stream),
+            "SNR dB": mean_cell(stream.snr_db, stream.snr_error_db, 2),
+            "measured": mean_cell(stream.measured_snr_db, stream.snr_error_db, 2),
+            **_count_cells(stream),
+            "theory": theory_cell(stream),
+            "SER": cell(stream.ser or None, ".2e"),
+        }
+        for number, stream in enumerate(streams, 1)
+    ]
+    if total and sum(stream.bits > 0 for stream in streams) > 1:
+        rows.append({"stream": "all", **_count_cells(total)})
+    shares = [
+        f"Stream {number} was on in {_percent(stream.on_share)} of the draws, and its BER is over those."
+        for number, stream in enumerate(streams, 1)
+        if stream.bits and stream.on_share and stream.on_share < 1
+    ]
+    return _table(title, rows, [*theory_notes(streams), *shares, *notes])
+
+
+def code_tables(streams: Sequence[StreamReport]) -> list[Table]:
+    """The coded streams behind their decoders: one table, or none."""
+    rows = [
+        {
+            "stream": str(number),
+            "code rate": cell(code.info_bits / code.coded_bits if code.coded_bits else None, ".3f"),
+            "blocks": f"{code.blocks:,}",
+            "block errors": f"{code.block_errors:,}",
+            "BLER": _share_cell(code.bler, code.bler_interval),
+            "95% interval": _range_cell(code.bler_interval) if code.blocks else "-",
+            "decoded BER": "0" if code.info_ber == 0 else cell(code.info_ber, ".3e"),
+            "iterations": cell(code.mean_iterations, ".1f"),
+        }
+        for number, stream in enumerate(streams, 1)
+        if (code := stream.code)
+    ]
+    return [_table("After decoding", rows, [])] if rows else []
+
+
+def theory_notes(streams: Sequence[StreamReport]) -> list[str]:
+    """What the theory of these streams is, where it is not simply exact."""
+    known = [stream for stream in streams if stream.ber_theory is not None]
+    applies = {
+        INEXACT_NOTE: any(not stream.theory_exact and not stream.theory_bound for stream in known),
+        BOUND_NOTE: any(stream.theory_bound for stream in known),
+        MEAN_NOTE: any(stream.draws for stream in known),
     }
-    columns = {header: cells for header, cells in columns.items() if set(cells) != {"-"}}
-    if any(not stream.theory_exact and stream.ber_theory is not None for stream in streams):
-        notes = [INEXACT_NOTE, *notes]
-    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), notes)
+    return [note for note in applies if applies[note]]
 
 
-def ber_cell(stream: StreamReport) -> str:
-    """With no errors, all that is known is an upper bound."""
-    return f"<{stream.ber_interval[1]:.2e}" if stream.ber == 0 else cell(stream.ber, ".3e")
+def ber_cell(counted: Counted) -> str:
+    return _share_cell(counted.ber, counted.ber_interval)
 
 
-def interval_cell(stream: StreamReport) -> str:
-    low, high = stream.ber_interval
-    return f"{format(low, '.3e') if low else 0} to {high:.3e}" if stream.bits else "-"
+def interval_cell(counted: Counted) -> str:
+    return _range_cell(counted.ber_interval) if counted.bits else "-"
 
 
 def theory_cell(stream: StreamReport) -> str:
-    return ("" if stream.theory_exact or stream.ber_theory is None else "~") + cell(stream.ber_theory, ".3e")
+    if not stream.ber_theory:
+        return cell(stream.ber_theory, ".3e")
+    mark = "≥" if stream.theory_bound else "" if stream.theory_exact else "~"
+    error = (stream.theory_error or 0) / 10 ** max(math.floor(math.log10(stream.ber_theory)), -300)
+    return f"{mark}{stream.ber_theory:.{_decimals(error, 3)}e}"
+
+
+def mean_cell(value: float | None, error: float | None, decimals: int) -> str:
+    """A mean, down to the leading digit of its standard error, or else to so many decimals."""
+    return cell(value, f".{_decimals(error, decimals)}f")
+
+
+def _decimals(error: float | None, most: int) -> int:
+    return min(max(-math.floor(math.log10(error)), 0), most) if error else most
+
+
+def _table(title: str, rows: list[dict[str, str]], notes: list[str]) -> Table:
+    """Without the columns that are empty throughout."""
+    headers = [name for name in (rows[0] if rows else ()) if any(row.get(name, "-") != "-" for row in rows)]
+    return Table(title, headers, [tuple(row.get(name, "") for name in headers) for row in rows], notes)
+
+
+def _count_cells(counted: Counted) -> dict[str, str]:
+    return {
+        "bits": cell(counted.bits or None, ","),
+        "errors": cell(counted.errors if counted.bits else None, ","),
+        "BER": ber_cell(counted),
+        "95% interval": interval_cell(counted),
+    }
+
+
+def _modulation_cell(stream: StreamReport) -> str:
+    loaded = stream.modulation == "adaptive" and stream.bits_per_symbol is not None
+    return f"adaptive, {stream.bits_per_symbol:.2f} bits" if loaded else stream.modulation
+
+
+def _share_cell(share: float | None, interval: tuple[float, float]) -> str:
+    """With no errors, all that is known is an upper bound."""
+    return f"<{interval[1]:.2e}" if share == 0 else cell(share, ".3e")
+
+
+def _range_cell(interval: tuple[float, float]) -> str:
+    low, high = interval
+    return f"{format(low, '.3e') if low else 0} to {high:.3e}"
+
+
+def _percent(share: float) -> str:
+    return "over 99.9%" if share > 0.999 else f"{100 * share:.3g}%"
