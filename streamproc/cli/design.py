@@ -1,24 +1,16 @@
 """streamproc design"""
 
+from typing import Any
+
 from streamproc.cli import options
 from streamproc.display.terminal import show
-from streamproc.links.design_report import design_scenario
 
 
+@options.with_link_options
 def design(
-    scenario: options.ScenarioFile = None,
-    channel: options.Channel = None,
-    noise: options.Noise = None,
-    covariance: options.Covariance = None,
-    power: options.Power = None,
-    snr: options.Snr = None,
-    scheme: options.Scheme = None,
-    modulation: options.Modulation = None,
-    target_ber: options.TargetBer = None,
-    coherence: options.Coherence = None,
-    csi_error: options.CsiError = None,
-    seed: options.Seed = 0,
-    json: options.Json = False,
+    scenario: options.ScenarioFile = None, seed: options.Seed = 0, json: options.Json = False, **flags: Any
 ) -> None:
     """Print the precoder, decoder, sub-channel SNRs and capacity."""
-    show(design_scenario(options.scenario_from(locals()), seed=seed), json)
+    from streamproc.links.design_report import design_scenario
+
+    show(design_scenario(options.scenario_from(scenario, flags), seed=seed), json)

@@ -1,31 +1,64 @@
-"""The options that commands share, and the scenario that they describe."""
+"""The options that commands share, and the scenario that they describe.
 
-import os
-from collections.abc import Mapping
+Nothing in cli/ imports NumPy or numba until a command runs, so that `--help` answers at once.
+"""
+
+import inspect
+from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamproc.errors import InputError
-from streamproc.scenarios.demo import DEMO
-from streamproc.scenarios.matrix_values import files_named
-from streamproc.scenarios.scenario import Scenario
-from streamproc.scenarios.scenario_file import load_scenario, overridden, scenario_files
+if TYPE_CHECKING:
+    from streamproc.scenarios.scenario import Scenario
 
-LINK_KEYS = (
-    "channel",
-    "noise",
-    "covariance",
-    "power",
-    "snr",
-    "scheme",
-    "modulation",
-    "target_ber",
-    "coherence",
-    "csi_error",
-)
+Command = Callable[..., None]
+
+LINK, SIGNAL, OUTPUT = "Link (these win over the scenario)", "Signal", "Output"
+
+# By help panel: each option's Scenario field, type, metavar and help.
+LINK_OPTIONS: dict[str, list[tuple[str, type, str, str]]] = {
+    LINK: [
+        ("channel", str, "M", 'H: a file, "1 0.5j; 0 1", rayleigh:4x4, rician:4x4,k=3 or tdl-a:4x4.'),
+        ("axes", str, "A,B,…", "Each axis of the file: receive, transmit, count, iq, carrier or tap."),
+        ("normalize", bool, "", "Scale the channel to a mean |h|² of 1."),
+        ("noise", str, "M", "Noise covariance, or one power. The identity by default."),
+        ("covariance", str, "M", "Transmit covariance, or identity."),
+        ("power", float, "P", "Linear power to water-fill. 1 by default."),
+        ("antenna_power", str, "P[,P…]", "In place of --power: a limit for each antenna."),
+        ("snr", float, "DB", "Scale the noise to this power ÷ noise per antenna."),
+        ("ebn0", float, "DB", "In place of --snr: per information bit."),
+        ("coherence", int, "N", "Vectors per channel draw (100), or OFDM symbols per design (14)."),
+        ("csi_error", float, "VARIANCE", "Design from a channel estimate with this error."),
+    ],
+    SIGNAL: [
+        ("scheme", str, "NAME", "diagonal (default), svd, zf, mmse, mmse-sic, ucd, ml or alamouti."),
+        (
+            "modulation",
+            str,
+            "NAME",
+            "bpsk, qpsk (default), 8qam … 4096qam, 8psk, 16psk, a file of points, a comma list, "
+            "auto or gaussian.",
+        ),
+        ("target_ber", float, "B", "The BER that auto must meet with no code. 1e-3 by default."),
+    ],
+    "Code": [
+        ("code", str, "NAME", "ldpc, the code of 5G NR. Modulation and rate then default to auto."),
+        ("code_rate", str, "R", "2/3 or 0.75, a comma list with one for each stream, or auto."),
+        ("info_bits", int, "K", "Information bits in a block."),
+        ("target_bler", float, "B", "The block error rate that auto aims for. 0.01 by default."),
+        ("iterations", int, "N", "The most that the decoder may take."),
+    ],
+    "Wideband": [
+        ("carriers", int, "N", "OFDM carriers."),
+        ("prefix", int, "N", "Samples of cyclic prefix."),
+        ("spacing", float, "HZ", "From one carrier to the next."),
+        ("pilots", bool, "", "The receiver estimates the channel from pilots."),
+        ("feedback_delay", float, "SECONDS", "How old the transmitter's knowledge of the channel is."),
+    ],
+}
 
 
 def count(text: str | int) -> int:
@@ -39,59 +72,69 @@ def count(text: str | int) -> int:
     raise typer.BadParameter(f"{text!r} is not a whole number such as 1000 or 1e8")
 
 
-def link_option(text: str, metavar: str, **settings: Any) -> Any:
-    return typer.Option(
-        help=text, metavar=metavar, rich_help_panel="Link (these win over the scenario)", **settings
-    )
+def option(metavar: str, text: str, panel: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel)
 
 
-def count_option(text: str) -> Any:
-    return typer.Option(help=text, metavar="N", parser=count)
+def count_option(text: str, panel: str | None = None, metavar: str = "N") -> Any:
+    return typer.Option(help=text, metavar=metavar, parser=count, rich_help_panel=panel)
 
 
-def file_option(text: str) -> Any:
-    return typer.Option(help=text, metavar="FILE")
+def file_option(text: str, panel: str | None = None) -> Any:
+    return option("FILE", text, panel)
 
 
-def flag(name: str, text: str) -> Any:
-    return typer.Option(name, help=text, metavar="")  # or the help would show it as taking a value
+def flag(name: str, text: str, panel: str | None = None) -> Any:
+    # Without the empty metavar, the help would show it as taking a value.
+    return typer.Option(name, help=text, metavar="", rich_help_panel=panel)
 
 
 ScenarioFile = Annotated[Path | None, typer.Argument(metavar="SCENARIO.toml", help="A link or a network.")]
-Channel = Annotated[str | None, link_option('H: a file, "1 0.5j; 0 1", rayleigh:4x4 or rician:4x4,k=3.', "M")]
-Noise = Annotated[str | None, link_option("Noise covariance, or one power. The identity by default.", "M")]
-Covariance = Annotated[str | None, link_option("Transmit covariance, or identity.", "M")]
-Power = Annotated[float | None, link_option("Linear power to water-fill. 1 by default.", "P")]
-Snr = Annotated[float | None, link_option("Scale the noise to this power ÷ noise per antenna.", "DB")]
-Scheme = Annotated[str | None, link_option("diagonal (default), svd, zf, mmse, mmse-sic or ucd.", "NAME")]
-Modulation = Annotated[
-    str | None, link_option("bpsk, qpsk (default), 8qam … 4096qam, a comma list, auto or gaussian.", "NAME")
-]
-TargetBer = Annotated[float | None, link_option("The BER that auto must meet. 1e-3 by default.", "B")]
-Coherence = Annotated[int | None, link_option("Vectors per channel draw. 100 by default.", "N", parser=count)]
-CsiError = Annotated[float | None, link_option("Design from a channel estimate with this error.", "VARIANCE")]
+SnrRange = Annotated[str | None, option("RANGE", "START:STEP:STOP in dB, with its end; or a comma list.")]
+Schemes = Annotated[str | None, option("NAMES", "As for run; a comma list compares them.", SIGNAL)]
 Seed = Annotated[int, count_option("Fixes every random draw.")]
 Threads = Annotated[int | None, count_option("All cores by default. The counts do not depend on it.")]
-Plot = Annotated[Path | None, file_option("Save a plot as .png, .pdf or .svg.")]
-Json = Annotated[bool, flag("--json", "Print one JSON object in place of tables.")]
+Plot = Annotated[Path | None, file_option("Save a plot as .png, .pdf or .svg.", OUTPUT)]
+Json = Annotated[bool, flag("--json", "Print one JSON object in place of tables.", OUTPUT)]
 
 
-def scenario_from(arguments: Mapping[str, Any], **instead: Any) -> Scenario:
+def with_link_options(command: Command) -> Command:
+    """Give a command that ends in `**flags` every link option that it does not declare itself."""
+    *own, _ = inspect.signature(command).parameters.values()
+    names = {parameter.name for parameter in own}
+    added = [
+        _parameter(panel, *row) for panel, rows in LINK_OPTIONS.items() for row in rows if row[0] not in names
+    ]
+    keyword = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in own]
+    command.__signature__ = inspect.Signature([*added, *keyword])  # type: ignore[attr-defined]
+    return command
+
+
+def _parameter(panel: str, name: str, kind: type, metavar: str, text: str) -> inspect.Parameter:
+    if kind is bool:
+        declared = flag(f"--{name}", text, panel)
+    else:
+        declared = count_option(text, panel, metavar) if kind is int else option(metavar, text, panel)
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, declared]
+    )
+
+
+def scenario_from(file: Path | None, flags: dict[str, Any]) -> "Scenario":
     """The scenario file, or else the flags' channel, or else the demo, with the flags laid over it."""
-    flags = {key: value for key in LINK_KEYS if (value := instead.get(key, arguments[key])) is not None}
-    if arguments["scenario"] is not None:
-        return load_scenario(arguments["scenario"], **flags)
-    return Scenario(**flags) if "channel" in flags else overridden(DEMO, **flags)
+    from streamproc.scenarios.demo import DEMO
+    from streamproc.scenarios.scenario import Scenario
+    from streamproc.scenarios.scenario_file import load_scenario, overridden
+
+    given = {key: value for key, value in flags.items() if value is not None}
+    if file is not None:
+        return load_scenario(file, **given)
+    return Scenario(**given) if "channel" in given else overridden(DEMO, **given)
 
 
-def check_distinct(arguments: Mapping[str, Any], *outputs: str) -> None:
-    """Refuse an output that would overwrite an input or another output."""
-    inputs = files_named([arguments[name] for name in ("channel", "noise", "covariance")], Path())
-    if arguments["scenario"] is not None:
-        inputs += scenario_files(arguments["scenario"])
-    roles = dict.fromkeys(map(os.path.realpath, inputs), "an input")
-    for name in outputs:
-        if (path := arguments[name]) is not None:
-            own = f"the --{name} file"
-            if (role := roles.setdefault(os.path.realpath(path), own)) != own:
-                raise InputError(f"--{name} would overwrite {path}, which is {role}")
+def link_files(file: Path | None, flags: dict[str, Any]) -> list[Path]:
+    """The files that a link is read from."""
+    from streamproc.scenarios.matrix_values import files_named
+    from streamproc.scenarios.scenario_file import scenario_files
+
+    return files_named(flags, Path()) + ([] if file is None else scenario_files(file))

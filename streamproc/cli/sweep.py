@@ -1,64 +1,48 @@
 """streamproc sweep"""
 
-import logging
 from pathlib import Path
-from typing import Annotated
-
-import typer
+from typing import Annotated, Any
 
 from streamproc.cli import options
-from streamproc.display.figures import check_plot_path, save_figure
-from streamproc.display.plots import plot_sweep
-from streamproc.display.terminal import live_progress, show
+from streamproc.cli.options import OUTPUT, count_option, file_option, option
+from streamproc.cli.outputs import check_outputs, deliver
+from streamproc.display.figures import save_figure
+from streamproc.display.terminal import live_progress
 from streamproc.errors import InputError, RunError
-from streamproc.formats.atomic import check_writable, write_atomically
-from streamproc.sweeps import sweep as sweeping
-from streamproc.sweeps.report import SweepReport
+from streamproc.formats.atomic import write_atomically
 
 
+@options.with_link_options
 def sweep(
-    snr: Annotated[
-        str, typer.Option(metavar="START:STEP:STOP", help="In dB, with its end; or a comma list.")
-    ],
     scenario: options.ScenarioFile = None,
-    channel: options.Channel = None,
-    noise: options.Noise = None,
-    covariance: options.Covariance = None,
-    power: options.Power = None,
-    scheme: Annotated[
-        str | None, options.link_option("As for run; a comma list compares them.", "NAMES")
-    ] = None,
-    modulation: options.Modulation = None,
-    target_ber: options.TargetBer = None,
-    coherence: options.Coherence = None,
-    csi_error: options.CsiError = None,
-    errors: Annotated[
-        int, options.count_option("Stop a point once every stream has this many errors.")
-    ] = 100,
-    vectors: Annotated[int, options.count_option("Or stop it after this many vectors.")] = 100_000_000,
+    snr: options.SnrRange = None,
+    scheme: options.Schemes = None,
+    errors: Annotated[int, count_option("Stop a point once every stream has this many errors.")] = 100,
+    vectors: Annotated[int, count_option("Or stop it after this many vectors.")] = 100_000_000,
     seed: options.Seed = 0,
     threads: options.Threads = None,
+    cluster: Annotated[str | None, option("ADDRESS", "A Dask scheduler, or local.")] = None,
     out: Annotated[
-        Path | None, options.file_option("Keep results in this JSON file, and resume from it.")
+        Path | None, file_option("Keep results in this JSON file, and resume from it.", OUTPUT)
     ] = None,
-    csv: Annotated[Path | None, options.file_option("Save a row for each stream of each point.")] = None,
+    csv: Annotated[Path | None, file_option("Save a row for each stream of each point.", OUTPUT)] = None,
     plot: options.Plot = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or local.")
-    ] = None,
     json: options.Json = False,
+    **flags: Any,
 ) -> None:
     """Measure BER curves: each stream's BER against SNR, with intervals and theory."""
-    link = options.scenario_from(locals(), snr=None, scheme=None)
-    options.check_distinct(locals(), "out", "csv", "plot")
+    from streamproc.display.plots import plot_sweep
+    from streamproc.sweeps import sweep as sweeping
+    from streamproc.sweeps.report import SweepReport
+
+    if snr is None:
+        raise InputError("give --snr a range, such as 0:2:20")
+    link = options.scenario_from(scenario, flags)
+    check_outputs(options.link_files(scenario, flags), out=out, csv=csv, plot=plot)
     snrs = sweeping.snr_values(snr)
     schemes = [link.scheme] if scheme is None else scheme.split(",")
-    if plot:
-        check_plot_path(plot)
-    if csv:
-        check_writable(csv)
     report = SweepReport([])
-    ended_by: BaseException | None = None
+    ending: BaseException | None = None
 
     def keep(so_far: SweepReport) -> None:
         nonlocal report
@@ -80,20 +64,13 @@ def sweep(
                 progress=keep,
             )
     except KeyboardInterrupt as interrupt:
-        ended_by = interrupt
-    except (InputError, RunError) as error:
+        ending = interrupt
+    except (InputError, RunError, MemoryError) as error:
         if not report.points:
             raise
-        ended_by = error  # hours of points are not thrown away because a later one failed
-    show(report, json)
-    try:
-        if csv and report.points:
-            write_atomically(csv, report.to_csv().encode())
-        if plot and report.points:
-            save_figure(plot_sweep(report), plot)
-    except RunError as error:
-        if ended_by is None:
-            raise
-        logging.getLogger("streamproc").warning("%s", error)  # it must not hide why the sweep ended
-    if ended_by:
-        raise ended_by
+        ending = error  # hours of points are not thrown away because a later one failed
+    files = [
+        (csv, lambda path: write_atomically(path, report.to_csv().encode())),
+        (plot, lambda path: save_figure(plot_sweep(report), path)),
+    ]
+    deliver(report, json, *(files if report.points else []), ending=ending)

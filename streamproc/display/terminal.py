@@ -1,20 +1,20 @@
 """Results on standard output, and live progress on standard error."""
 
+import codecs
+import io
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any, Protocol, TextIO
 
-from rich.console import Console, Group
-from rich.live import Live
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
-from rich.text import Text
-
+from streamproc.errors import RunError
 from streamproc.tables import Table, Tabular
 
 SPARE_COLUMNS = "95% interval", "bits", "modulation"  # left out in this order if the terminal is narrow
+SPELLINGS = {"×": "x", "÷": "/", "…": "...", "²": "^2", "−": "-", "±": "+-", "≥": ">=", "≤": "<="}
 
 
 class Report(Protocol):
@@ -24,13 +24,41 @@ class Report(Protocol):
 def show(report: Report, as_json: bool) -> None:
     """Print a report as tables, or as one strict JSON object."""
     text = json.dumps(report.to_dict(), allow_nan=False) if as_json else str(report)
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        abandon(sys.stdout)
+        if not isinstance(error, BrokenPipeError):  # a reader such as `head` has all that it wants
+            raise RunError(f"the results could not be printed: {error.strerror or error}") from error
+
+
+def abandon(stream: TextIO) -> None:
+    """Send the rest of a stream that has failed to nowhere, or the flush at exit would fail again."""
+    with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def write_any_text() -> None:
+    """Let standard output and error spell out what their encoding lacks."""
+
+    def spelled(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        return "".join(SPELLINGS.get(sign, "?") for sign in error.object[error.start : error.end]), error.end
+
+    codecs.register_error("streamproc", spelled)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="streamproc")
 
 
 @contextmanager
 def live_progress(total: float | None) -> Iterator[Callable[[float, object], None]]:
     """Gives `update(done, report)`, which redraws the report and a bar if standard error is a terminal."""
+    from rich.console import Console, Group
+    from rich.live import Live
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
+    from rich.text import Text
+
     console = Console(stderr=True)
     if not console.is_terminal:
         yield lambda _done, _report: None

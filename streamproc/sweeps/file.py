@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import platform
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
@@ -78,6 +79,14 @@ def load_sweep(path: str | os.PathLike[str]) -> SweepReport:
     saved = _read(Path(path))
     with _damage_reported(Path(path)):
         return SweepReport([SweepPoint.from_dict(point) for point in saved["points"]])
+
+
+def is_sweep_file(path: Path) -> bool:
+    """Whether a sweep wrote this file, even if it is damaged now."""
+    try:
+        return bool(re.search(rf'"kind"\s*:\s*"{KIND}"', read_text(path)))
+    except InputError:
+        return False
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -1,0 +1,60 @@
+"""A command's outputs: all are checked before the work, and each is tried by itself after it."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+from streamproc.display.figures import check_plot_path
+from streamproc.display.terminal import Report, show
+from streamproc.errors import InputError
+from streamproc.formats.atomic import check_writable
+
+Writer = tuple[Path | None, Callable[[Path], object]]  # a file, if it was asked for, and what writes it
+
+
+def check_outputs(inputs: Iterable[Path | None], **outputs: Path | None) -> None:
+    """Refuse an output that cannot be written, or would replace an input, another output or a sweep.
+
+    Each output is named by its flag.
+    """
+    roles = {os.path.realpath(path): "an input" for path in inputs if path}
+    for name, path in outputs.items():
+        if path is None:
+            continue
+        own = f"the --{name} file"
+        if (role := roles.setdefault(os.path.realpath(path), own)) != own:
+            raise InputError(f"--{name} would overwrite {path}, which is {role}")
+        if name != "out" and _holds_a_sweep(path):
+            raise InputError(f"--{name} would overwrite {path}, which holds a sweep's results")
+        (check_plot_path if name == "plot" else check_writable)(path)
+
+
+def deliver(
+    report: Report | None, as_json: bool, *files: Writer, ending: BaseException | None = None
+) -> None:
+    """Write each file, print the report, and then raise `ending`, which is what cut the work short.
+
+    Files come first, as a closed pipe must not cost them. No failure keeps a later output from its turn.
+    """
+    steps: list[Callable[[], object]] = [partial(write, path) for path, write in files if path]
+    failures: list[BaseException] = []
+    for step in steps if report is None else [*steps, partial(show, report, as_json)]:
+        try:
+            step()
+        except (Exception, KeyboardInterrupt) as error:
+            failures.append(error)
+    ending = ending or (failures.pop() if failures else None)
+    for failure in filter(str, failures):
+        logging.getLogger("streamproc").warning("%s", failure)
+    if ending:
+        raise ending
+
+
+def _holds_a_sweep(path: Path) -> bool:
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+        return False
+    from streamproc.sweeps.file import is_sweep_file
+
+    return is_sweep_file(path)
