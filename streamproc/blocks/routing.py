@@ -12,6 +12,8 @@ from streamproc.values import Array, as_count
 class Head(Block):
     """Passes the first `samples` samples, and then ends."""
 
+    routes = True
+
     def __init__(self, samples: float) -> None:
         self._samples = as_count("samples", samples, least=0)
         self.input, self.output = self.add_input(dtype=None), self.add_output(dtype=None)
@@ -26,6 +28,8 @@ class Head(Block):
 
 class Delay(Block):
     """y[n] = x[n − samples], starting with zeros. The output is as long as the input; tags move too."""
+
+    routes = True
 
     def __init__(self, samples: int) -> None:
         self.tag_delay = as_count("samples", samples, least=0)
@@ -48,7 +52,7 @@ class Delay(Block):
 class SplitStreams(Block):
     """Deals the streams out to `outputs`, which take the given numbers of them in order."""
 
-    stateless = True
+    stateless = routes = True
 
     def __init__(self, counts: Sequence[int]) -> None:
         if not isinstance(counts, Iterable):
@@ -68,7 +72,7 @@ class SplitStreams(Block):
 class MergeStreams(Block):
     """Stacks the streams of all its `inputs` into one frame, in order."""
 
-    stateless = True
+    stateless = routes = True
 
     def __init__(self, inputs: int = 2) -> None:
         for k in range(as_count("inputs", inputs)):

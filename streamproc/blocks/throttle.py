@@ -20,7 +20,7 @@ class Throttle(Block):
     """
 
     stateless = True  # the position says when a frame is due, so threads can take frames in turn
-    _paces = True
+    routes = _paces = True
 
     def __init__(self, rate: float) -> None:
         self._lock = Lock()

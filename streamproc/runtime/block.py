@@ -1,7 +1,7 @@
 """The base class of every block."""
 
 import threading
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,9 +11,6 @@ from streamproc.runtime.context import current
 from streamproc.runtime.ports import SIGNAL, Input, Output, Tag
 from streamproc.values import as_count
 
-if TYPE_CHECKING:
-    from streamproc.runtime.wiring import HierBlock
-
 
 class Block:
     """Declare ports in `__init__`, and transform frames in `process`.
@@ -21,6 +18,7 @@ class Block:
     Attributes that a subclass or a user may set:
         stateless: the output depends on the input and `position` alone, and `process` may run in
             several threads at once. A graph of such blocks is cloned across threads.
+        routes: its output streams, in order, are its input streams, so each keeps its port's `meaning`.
         name: shown in errors, profiles and drawings. The class's name by default.
         seed: makes `random_key` independent of the graph's seed and of the block's name.
         tag_delay: output samples by which passing tags are moved later.
@@ -30,6 +28,7 @@ class Block:
     """
 
     stateless = False
+    routes = False
     name: str | None = None
     seed: int | None = None
     tag_delay = 0
@@ -37,7 +36,7 @@ class Block:
     random_key = 0
     inputs: list[Input]
     outputs: list[Output]
-    _parent: "HierBlock | None" = None
+    _parent: "Block | None" = None  # the hierarchical block that holds it
     _paces = False  # it waits for the clock, so threads must take neighbouring frames
 
     def __new__(cls, *_args: Any, **_options: Any) -> Self:
@@ -78,6 +77,9 @@ class Block:
         the start of its outputs returns that number of samples.
         """
         raise NotImplementedError(f"{type(self).__name__} has no process method")
+
+    def check_wiring(self) -> None:
+        """Called before any block starts. Look along the ports here, and raise `WiringError` to refuse."""
 
     def start(self) -> None:
         """Called before each run, once every port's `format` is known. Open files and devices here."""

@@ -2,39 +2,17 @@
 
 import hashlib
 import math
-from collections import Counter
-from dataclasses import dataclass
 from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 
 from streamproc.errors import WiringError
 from streamproc.runtime.block import Block
-from streamproc.runtime.ports import Format, Input, Output
+from streamproc.runtime.node import Node, resolve_formats, resolve_meanings
 from streamproc.runtime.wiring import Wiring
 
 FRAME_BYTES = 1 << 20  # a few such frames stay in the last-level cache, and calls from Python hardly count
 SMALLEST_FRAME = 256
 LARGEST_FRAME = 1 << 17
-
-
-@dataclass(eq=False)
-class Node:
-    """A block in its place in the graph."""
-
-    block: Block
-    name: str
-    feeds: list[Output | None]  # one for each input
-    outputs: list[Output]
-    pace: Fraction = Fraction(0)  # steps for each vector of the first source
-
-    @property
-    def rate(self) -> int:
-        """Samples per step at the port by which the block's position is counted."""
-        return (self.block.inputs or self.outputs)[0].rate
-
-    @property
-    def connected(self) -> list[tuple[Input, Output]]:
-        return [(port, feed) for port, feed in zip(self.block.inputs, self.feeds, strict=True) if feed]
 
 
 class Plan:
@@ -44,17 +22,21 @@ class Plan:
         if not wiring.blocks:
             raise WiringError("the flowgraph is empty: connect some blocks first")
         self.blocks = wiring.names()
+        wiring.link_ports()
         nodes = {
-            block: Node(block, name, [wiring.feeds.get(port) for port in block.inputs], block.outputs)
+            block: Node(block, name, [port.feed for port in block.inputs], block.outputs)
             for block, name in self.blocks.items()
         }
         self.nodes = _in_order(nodes)
         for node in self.nodes:
-            _resolve_formats(node, self.blocks)
+            resolve_formats(node, self.blocks)
+            resolve_meanings(node, self.blocks)
             node.block.random_key = _key(node, seed)
         sources = [node for node in nodes.values() if not node.feeds]
         self.clock = sources[0]
         _balance_rates(sources, nodes)
+        for node in self.nodes:
+            node.block.check_wiring()
         if merge:
             self.nodes = _merged(self.nodes)
         self.period = math.lcm(*(node.pace.denominator for node in self.nodes))
@@ -85,37 +67,6 @@ def _in_order(nodes: dict[Block, Node]) -> list[Node]:
     except CycleError as error:
         loop = " → ".join(node.name for node in error.args[1])
         raise WiringError(f"the flowgraph has a loop: {loop}") from None
-
-
-def _resolve_formats(node: Node, names: dict[Block, str]) -> None:
-    def gives(feed: Output) -> str:
-        return f"{names[feed.block]}.{feed.name} gives {feed.format}"
-
-    for port, feed in node.connected:
-        dtype = feed.format.dtype if port.dtype is None else port.dtype
-        port.format = Format(dtype, feed.format.streams if port.streams is None else port.streams)
-        if port.format != feed.format:
-            raise WiringError(f"{gives(feed)}, but {node.name}.{port.name} takes {port.format}")
-
-    formats = [port.format for port, _ in node.connected]
-    dtypes = [port.format.dtype for port, _ in node.connected if port.dtype is None]
-    counts = [port.format.streams for port, _ in node.connected if port.streams is None]
-    try:
-        if len(set(dtypes)) > 1:
-            raise WiringError("its inputs must have one dtype")
-        streams = node.block.open_streams(counts) if counts else None
-    except WiringError as error:
-        arriving = " and ".join(gives(feed) for _, feed in node.connected)
-        raise WiringError(f"{node.name}: {error}, but {arriving}") from None
-
-    for output in node.outputs:
-        if not formats and (output.dtype is None or output.streams is None):
-            raise WiringError(f"{node.name} is a source, so its {output.name} needs a dtype and streams")
-        following = formats[0].streams if streams is None and formats else streams or 0
-        output.format = Format(
-            formats[0].dtype if output.dtype is None else output.dtype,
-            following if output.streams is None else output.streams,
-        )
 
 
 def _key(node: Node, seed: int) -> int:
@@ -149,12 +100,11 @@ def _balance_rates(sources: list[Node], nodes: dict[Block, Node]) -> None:
 
 def _merged(nodes: list[Node]) -> list[Node]:
     """Join neighbours that offer to, where nothing else observes the signal between them."""
-    readers = Counter(feed for node in nodes for feed in node.feeds)
     makers = {node.outputs[0]: node for node in nodes if len(node.outputs) == 1 and len(node.feeds) == 1}
     absorbed = set()
     for node in nodes:
         feed = node.feeds[0] if len(node.feeds) == 1 else None
-        before = makers.get(feed) if feed and readers[feed] == 1 else None
+        before = makers.get(feed) if feed and len(feed.readers) == 1 else None
         if before and (block := before.block.merged_with(node.block)):
             limits = (one.max_frame_size for one in (before.block, node.block, block))
             block.max_frame_size = min(filter(None, limits), default=None)

@@ -1,12 +1,10 @@
 """Ports: where frames enter and leave a block."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from streamproc.runtime.block import Block
 
 SIGNAL = np.complex64
 LABEL = np.uint16
@@ -24,26 +22,53 @@ class Format(NamedTuple):
 
 @dataclass(eq=False)
 class Port:
-    """A port as declared, where `None` means any. `format` is set when the wiring is checked.
+    """A port as declared, where `None` means any. `format` and `carried` are set when the wiring is checked.
 
-    `rate` is the number of samples that pass this port in one step of its block.
+    `rate` is the number of samples that pass this port in one step of its block. `meaning` is what an
+    output's samples stand for, or an input's must, such as a constellation: one value for all streams,
+    or a tuple with one for each. `carried` is the meaning of each stream that does pass.
     """
 
-    block: "Block" = field(repr=False)
+    block: Any = field(repr=False)
     name: str
     dtype: np.dtype[Any] | None
     streams: int | None
     rate: int
+    meaning: object = field(default=None, init=False, repr=False)
     format: Format = field(init=False, repr=False)
+    carried: tuple[Any, ...] = field(default=(), init=False, repr=False)
 
 
 @dataclass(eq=False)
 class Input(Port):
+    """`feed` is set when the wiring is checked."""
+
     optional: bool = False
+    feed: "Output | None" = field(default=None, init=False, repr=False)
+
+    def upstream(self) -> list[Any]:
+        """Every block whose samples reach this input, nearest first."""
+        return _reached([self.feed], lambda block: (port.feed for port in block.inputs))
 
 
+@dataclass(eq=False)
 class Output(Port):
-    pass
+    """`readers` is set when the wiring is checked."""
+
+    readers: list[Input] = field(default_factory=list, init=False, repr=False)
+
+    def downstream(self) -> list[Any]:
+        """Every block that this output's samples reach, nearest first."""
+        return _reached(self.readers, lambda block: (one for port in block.outputs for one in port.readers))
+
+
+def _reached(first: Iterable[Port | None], onward: Callable[[Any], Iterable[Port | None]]) -> list[Any]:
+    ports, blocks = list(first), {}
+    for port in ports:
+        if port and port.block not in blocks:
+            blocks[port.block] = None
+            ports += onward(port.block)
+    return list(blocks)
 
 
 class Tag(NamedTuple):

@@ -11,8 +11,8 @@ import numpy as np
 
 from streamproc.runtime.buffers import Buffer, Queue, read_only
 from streamproc.runtime.context import Context
+from streamproc.runtime.node import Node
 from streamproc.runtime.pipeline import block_error
-from streamproc.runtime.plan import Node
 from streamproc.runtime.ports import Tag
 from streamproc.runtime.profile import BlockProfile
 from streamproc.values import Array

@@ -21,7 +21,7 @@ class Wiring:
             if not isinstance(item, Block | Port):
                 raise WiringError(f"connect takes blocks and ports, not {item!r:.60}")
         for item in chain:
-            self._add(item.block if isinstance(item, Port) else item)
+            self._add(_block_of(item))
         for before, after in pairwise(chain):
             self._feed(_output_of(before), _input_of(after))
 
@@ -38,6 +38,17 @@ class Wiring:
             names[block] = name
         return names
 
+    def link_ports(self) -> None:
+        """Tell each port what it is connected to."""
+        for block in self.blocks:
+            for output in block.outputs:
+                output.readers = []
+        for block in self.blocks:
+            for port in block.inputs:
+                port.feed = self.feeds.get(port)
+                if port.feed:
+                    port.feed.readers.append(port)
+
     def _add(self, block: Block) -> None:
         if id(block) in self._seen:
             return
@@ -50,7 +61,7 @@ class Wiring:
             for inner in block._wiring.blocks:
                 self._add(inner)
             self.feeds.update(block._wiring.feeds)
-        if block._parent is not None and block._parent._wiring is not self:
+        if isinstance(block._parent, HierBlock) and block._parent._wiring is not self:
             self._add(block._parent)
 
     def _feed(self, source: Output, target: Input) -> None:
@@ -76,7 +87,7 @@ class HierBlock(Block):
         """Connect inner blocks, as `Flowgraph.connect` does."""
         self._wiring.connect(*chain)
         for item in chain:
-            block = item.block if isinstance(item, Port) else item
+            block = _block_of(item)
             while block._parent is not None:  # a port may come from deep inside another hierarchical block
                 block = block._parent
             if block is not self:
@@ -94,10 +105,15 @@ def name_of(block: Block) -> str:
     return block.name or type(block).__name__
 
 
+def _block_of(item: Block | Port) -> Block:
+    block: Block = item.block if isinstance(item, Port) else item
+    return block
+
+
 def _output_of(item: Block | Port) -> Output:
     if isinstance(item, Output):
         return item
-    block = item.block if isinstance(item, Port) else item
+    block = _block_of(item)
     if not block.outputs:
         raise WiringError(f"{name_of(block)} has no output, so nothing can follow it")
     return block.outputs[0]
@@ -106,7 +122,7 @@ def _output_of(item: Block | Port) -> Output:
 def _input_of(item: Block | Port) -> Input:
     if isinstance(item, Input):
         return item
-    block = item.block if isinstance(item, Port) else item
+    block = _block_of(item)
     if not block.inputs:
         raise WiringError(f"{name_of(block)} has no input, so nothing can feed it")
     return block.inputs[0]
