@@ -11,6 +11,7 @@ from pathlib import Path
 from streamproc.errors import InputError
 
 MAX_TEXT_BYTES = 256 << 20  # NumPy's savetxt writes 220 MB for the largest complex matrix
+START_BYTES = 1 << 20
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark begins this one
@@ -45,6 +46,16 @@ def opened(path: Path) -> Iterator[BufferedReader]:
         raise InputError(f"{label}: {error}") from None
 
 
+def first_lines(file: BufferedReader) -> str:
+    """Roughly the first MiB of a file as text, by which to refuse it unread. A pipe shows what it has."""
+    if file.seekable():
+        start = file.read(START_BYTES)
+        file.seek(0)
+    else:
+        start = file.peek()
+    return _tidy(start.decode(_wide_encoding(start) or "utf-8", "replace"))
+
+
 def decode(file: BufferedReader) -> str:
     """Return the text of an open file in UTF-8, UTF-16, UTF-32 or a legacy code page."""
     data = _read_within_limit(file)
@@ -57,6 +68,10 @@ def decode(file: BufferedReader) -> str:
         text = _decode_narrow(data.removeprefix(codecs.BOM_UTF8))
     if "\0" in text:
         raise InputError("it is not a text file")
+    return _tidy(text)
+
+
+def _tidy(text: str) -> str:
     return text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -6,22 +6,46 @@ So whatever could be either is refused.
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from streamproc.errors import InputError
-from streamproc.formats.matrices.cells import Row, is_number
+from streamproc.formats.matrices.cells import Line, Row, is_number
+from streamproc.values import Complex
 
 # What stands for a missing value, and a letter typed for a digit, as in O.5
-_BAD_VALUE = re.compile(r"n/?a|null|none|true|false|#[\w/]+[!?]?|\W*[a-z]?[.,]\d.*", re.IGNORECASE)
+_BAD_VALUE = re.compile(
+    r"n/?a|null|none|true|false|#[¡¿]?[\w/.]+[!?]?|[^\W\d]{3,}:5[0-3]\d|\W*[a-z]?[.,]\d.*", re.IGNORECASE
+)
 _WORD = re.compile(r"\W*?(?:[^\W\d]|[^\0-\x7f])")
 _INDEX_NAME = re.compile(r"|#|index|idx|id|no\.?|rows?|rx|antenna|unnamed: 0", re.IGNORECASE)
 _TOTAL = re.compile(r"(?:grand )?totals?|sum|mean|average", re.IGNORECASE)
-_PARTS = re.compile(r"(?<![a-z])(?:(re|real|mag|magnitude|abs)|(im|imag|imaginary|phase|angle))(?![a-z])")
+_PARTS = re.compile(
+    r"(?<![a-z])(?:(re|real|in.?phase|mag|magnitude|amp|amplitude|abs)"
+    r"|(im|imag|imaginary|quadrature|phase|angle))(?![a-z])"
+)
+_IN_PHASE = re.compile(r"(?<![a-z])i(?![a-z])")
+# A spreadsheet's error value, which each language spells its own way: #N/A, #NV, #¡VALOR!, #Н/Д
+_ERROR_VALUE = re.compile(r"#[¡¿]?[^\W\d](?:[^\W\d]|[/.0])+[!?]?")
 
 
 def is_word(cell: str) -> bool:
     """Whether the cell is a name or prose, and not a number, even a mistyped one."""
     return bool(_WORD.match(cell)) and not is_number(cell) and not _BAD_VALUE.fullmatch(cell)
+
+
+def check_comment(line: Line, table: Complex) -> None:
+    """Refuse a comment that is a row of the table, or a header that changes its meaning."""
+    columns = table.shape[-1]
+    for separator in (";", "\t", ",", None):
+        cells = [cell.strip(' "') for cell in line.text.split(separator) if cell.strip(' "')]
+        errors = [cell for cell in cells if cell.isupper() and _ERROR_VALUE.fullmatch(cell)]
+        if errors and len(cells) == len(errors) + sum(map(is_number, cells)) == columns:
+            raise InputError(
+                f"line {line.number}: {errors[0]!r} is not a number: "
+                "mend the spreadsheet's error, or put a space after the # of a comment"
+            )
+        if len(names := line.text.lstrip('#% "').split(separator)) == columns and not table.imag.any():
+            _refuse_split_parts(Row(f"line {line.number}", [name.strip(' "') for name in names]))
 
 
 def strip_headings(rows: Sequence[Row], *, delimited: bool) -> list[Row]:
@@ -134,8 +158,9 @@ def _without_labels(body: list[Row]) -> list[Row]:
 
 
 def _refuse_split_parts(header: Row) -> None:
-    parts = {match.lastindex for cell in header.cells if (match := _PARTS.search(cell.lower()))}
-    if len(parts) == 2:
+    names = [cell.lower() for cell in header.cells]
+    parts = {match.lastindex for name in names if (match := _PARTS.search(name))}
+    if len(parts) == 2 or any(name != _IN_PHASE.sub("q", name) == after for name, after in pairwise(names)):
         raise InputError(f"{header.place} splits complex numbers over two columns: write each as 1+2j")
 
 

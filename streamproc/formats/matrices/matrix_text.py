@@ -1,16 +1,18 @@
 """Matrices in plain text: a table, a literal, or what MATLAB and Octave display."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from streamproc.errors import InputError
+from streamproc.formats.matrices.axes import COUNT_LAST
 from streamproc.formats.matrices.brackets import OPENING, parse_literal
 from streamproc.formats.matrices.cells import Line, is_number
-from streamproc.formats.matrices.headings import is_word
-from streamproc.formats.matrices.tables import parse_table
+from streamproc.formats.matrices.headings import check_comment, is_word
+from streamproc.formats.matrices.tables import MAX_ROWS, check_length, parse_blocks, parse_table
 from streamproc.formats.matrices.variables import Variable
 from streamproc.values import Complex
 
@@ -22,7 +24,8 @@ _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans
 )
 # A spreadsheet's #DIV/0! and 50 % are bad cells, and a lone # heads row numbers: none is a comment.
 _HASH = r"#(?!N/A|[A-Z/0]+[!?]|#*[,;]|#+\t|\t)"
-_COMMENT = re.compile(rf"^\s*\"?(?:{_HASH}|%|//).*|(?<=[ \];])(?:{_HASH}|%|//) *[^\W\d].*")
+_BAD_CELL = r"(?<=;)#[^\sa-z;]+(?:;|$)"  # as #NV, in any language
+_COMMENT = re.compile(rf"^\s*\"?(?:{_HASH}|%|//).*|(?<=[ \];])(?!{_BAD_CELL})(?:{_HASH}|%|//) *[^\W\d].*")
 # Blank lines, code fences, prompts, a data frame's footer, and ruled lines
 _DECORATION = re.compile(
     r"\s*+(?:```\w*|>>[^=]*+|\[\d+ rows x \d+ columns\]|[\s|:+]*+[-=]{3}[-=\s|:+]*+)?\s*"
@@ -32,11 +35,28 @@ _LITERAL = re.compile(rf"{OPENING}[\s\[(]*(?:$|[+-]?(?:\.?\d|[ij]\b|(?i:nan|inf)
 _PAGE = re.compile(r"\s*([\w.]+)\(:,:,(\d+)\) *=\s*")
 _SCALE = re.compile(r"\s*(\d+(?:\.\d*)?(?:e[+-]?\d+)?) +\*\s*")
 _COLUMNS = re.compile(r"\s*Columns? (\d+)(?: (?:through|and|to) (\d+))?:?\s*")
+# Tables of numbers that are not the matrix, known by a line that would pass for a comment
+_OTHER_FORMATS = {
+    r"%+MatrixMarket": "it is a Matrix Market file: read it with scipy.io.mmread, and save the array as .npy",
+    r"#(?=.*(?:hz|\bs\b|\br +\d))(?:[ \t]*\b(?:[kmg]?hz|[syzhg]|db|ma|ri|r +[\d.]+)\b){2,}[ \t]*(?:!|$)": (
+        "it is a Touchstone file: save the S-parameters from transmit to receive ports as .npy"
+    ),
+}
 
 
 def plain(text: str) -> str:
     """Return the text with typographic characters turned into the ASCII that they stand for."""
     return text if text.isascii() else text.translate(_PLAIN)
+
+
+def check_start(text: str) -> None:
+    """Refuse another format, or too long a table, from a file's first lines."""
+    for mark, reason in _OTHER_FORMATS.items():
+        if re.search(rf"^[ \t]*{mark}", text, re.IGNORECASE | re.MULTILINE):
+            raise InputError(reason)
+    lines = list(islice(_lines(text), MAX_ROWS + 1))
+    if _is_table(lines) and not any(_ASSIGNMENT.match(line.text) for line in lines):
+        check_length(lines)
 
 
 def text_variables(text: str) -> dict[str, Variable]:
@@ -56,14 +76,30 @@ def text_variables(text: str) -> dict[str, Variable]:
             section.append(line)
     if len(sections) > 1:
         _check_titles(sections.pop(""))
-    return {name: Variable(partial(_parse, lines)) for name, lines in sections.items()}
+    return {name: _variable(lines, text) for name, lines in sections.items()}
 
 
-def _lines(text: str) -> list[Line]:
+def _variable(lines: Sequence[Line], text: str) -> Variable:
+    if len(lines) == 1 and is_number(value := lines[0].text.partition("=")[2].strip(" ;")):
+        return Variable(partial(parse_literal, value))
+    if _is_table(lines):
+        scalar = len(lines) == 1 and is_number(lines[0].text.strip())
+        return Variable(partial(_parse_commented, lines, text), (1, 1) if scalar else None, table=True)
+    if any(_PAGE.fullmatch(line.text) for line in lines):
+        return Variable(partial(_parse_pages, lines), usual=COUNT_LAST)
+    return Variable(partial(_parse, lines))
+
+
+def _is_table(lines: Sequence[Line]) -> bool:
+    marks = (_LITERAL.match, _PAGE.fullmatch, _SCALE.fullmatch, _COLUMNS.fullmatch)
+    return not any(mark(line.text) for line in lines for mark in marks)
+
+
+def _lines(text: str) -> Iterator[Line]:
     if text.count("\n") > MAX_LINES:
         raise InputError(f"it is past the limit of {MAX_LINES:,} lines")
     texts = (_without_comment(line) for line in plain(text).split("\n"))
-    return [Line(number, text) for number, text in enumerate(texts, 1) if not _DECORATION.fullmatch(text)]
+    return (Line(number, text) for number, text in enumerate(texts, 1) if not _DECORATION.fullmatch(text))
 
 
 def _without_comment(text: str) -> str:
@@ -76,25 +112,34 @@ def _check_titles(lines: Sequence[Line]) -> None:
             raise InputError(f"line {line.number} has numbers outside the matrix: delete it")
 
 
+def _parse_commented(lines: Sequence[Line], text: str) -> Complex:
+    """A table, none of whose rows may have been taken for a comment."""
+    table = parse_blocks(lines)
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.lstrip(' "').startswith(("#", "%")):
+            check_comment(Line(number, plain(line)), table)
+    return table
+
+
 def _parse(lines: Sequence[Line]) -> Complex:
-    """Return a matrix, or a (count, rows, columns) stack."""
+    """Return a literal, which may be a (count, rows, columns) stack, or one displayed matrix."""
     for index, line in enumerate(lines):
         if _LITERAL.match(line.text):
             _check_titles(lines[:index])
             return parse_literal("\n".join(line.text for line in lines[index:]))
-    if len(lines) == 1 and is_number(value := lines[0].text.partition("=")[2].strip(" ;")):
-        return parse_literal(value)
-    pages = _sections(lines, _PAGE)
-    if not pages:
-        return _parse_page(lines)
+    return _parse_page(lines)
+
+
+def _parse_pages(lines: Sequence[Line]) -> Complex:
+    """Return the (rows, columns, count) stack whose matrices are each headed `H(:,:,1) =`."""
     matrices: list[Complex] = []
-    for heading, marker, body in pages:
+    for heading, marker, body in _sections(lines, _PAGE):
         matrices.append(_parse_page(body))
         if int(marker[2]) != len(matrices):
             raise InputError(f"line {heading.number} should start matrix {len(matrices)} of the stack")
         if matrices[-1].shape != matrices[0].shape:
             raise InputError(f"the matrix at line {heading.number} differs in size from the first")
-    return np.stack(matrices)
+    return np.stack(matrices, axis=-1)
 
 
 def _parse_page(lines: Sequence[Line]) -> Complex:

@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files. A stack is stored (count, rows, columns)."""
+"""NumPy's .npy and .npz files."""
 
 import zipfile
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from typing import IO
 from numpy.lib import format as npy
 
 from streamproc.errors import InputError
+from streamproc.formats.matrices.axes import join_pairs, pair_fields
 from streamproc.formats.matrices.variables import NUMBERS, TEXT, Variable
 from streamproc.values import Array
 
@@ -16,7 +17,7 @@ _KINDS = dict.fromkeys("biufc", NUMBERS) | {
     "S": TEXT,
     "U": TEXT,
     "O": "pickled Python objects",
-    "V": "records",
+    "V": "records other than (real, imag) or (i, q)",
     "M": "dates",
     "m": "durations",
 }
@@ -48,9 +49,9 @@ def _variable(open_array: Callable[[], AbstractContextManager[IO[bytes]]]) -> Va
             array = npy.read_array(file, allow_pickle=False)
             if file.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX:
                 raise InputError("it holds several arrays in a row: save them with numpy.savez, or stacked")
-            return array
+            return join_pairs(array)
 
     with open_array() as file:
         first_version = npy.read_magic(file) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
-    return Variable(load, shape, _KINDS[dtype.kind])
+    return Variable(load, shape, NUMBERS if pair_fields(dtype) else _KINDS[dtype.kind])

@@ -1,15 +1,17 @@
-"""Octave's own text format, which its `save` writes by default. A stack is (rows, columns, count)."""
+"""Octave's own text format, which its `save` writes by default."""
 
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from streamproc.errors import InputError
-from streamproc.formats.matrices.variables import NUMBERS, TEXT, Variable, stack_first, stack_shape
+from streamproc.formats.matrices.axes import COUNT_LAST
+from streamproc.formats.matrices.variables import NUMBERS, TEXT, Members, Variable, subscripts
 from streamproc.values import Array, Complex
 
 _START = re.compile(r"^[#%] name: (\S+) *\n[#%] type: (?:global )?(.+?) *$", re.MULTILINE)
@@ -25,16 +27,9 @@ def is_octave_text(text: str) -> bool:
 
 
 def octave_variables(text: str) -> dict[str, Variable]:
-    """The top-level variables, without the members of cells and structs."""
-    variables = {}
+    """The top-level variables."""
     records = _records(text)
-    for record in records:
-        _skip_members(record, records)
-        if record.kind == NUMBERS:
-            variables[record.name] = Variable(partial(_load, record), stack_shape(record.shape()))
-        else:
-            variables[record.name] = Variable(partial(_load, record), kind=record.kind)
-    return variables
+    return {record.name: _variable(record, records) for record in records}
 
 
 @dataclass(frozen=True)
@@ -88,14 +83,33 @@ def _records(text: str) -> Iterator[_Record]:
     return map(_Record, parts[1::3], parts[2::3], parts[3::3])
 
 
-def _skip_members(record: _Record, records: Iterator[_Record]) -> None:
-    count = 0
+def _variable(record: _Record, records: Iterator[_Record]) -> Variable:
+    """The members of a struct or cell array are the records that follow it, and are taken with it."""
+    if record.kind == NUMBERS:
+        precision = np.complex64 if record.type.startswith("float") else np.complex128
+        return Variable(lambda: _load(record).astype(precision), record.shape(), usual=COUNT_LAST)
+    if record.kind == TEXT:
+        return Variable(kind=TEXT)
+    count = math.prod(record.shape()) if record.type == "cell" else int(record.fields().get("length", 0))
+    parts = [(member.name, _variable(member, records)) for member in islice(records, count)]
+    if not record.type.endswith(("cell", "struct")):
+        return Variable(kind=record.kind)
+    if len(parts) < count:
+        raise InputError(f"{record.name} has {len(parts):,} members, but its header says {count:,}")
+    return Variable(kind=record.kind, members=partial(_members, record, parts))
+
+
+def _members(record: _Record, parts: list[tuple[str, Variable]]) -> Members:
     if record.type == "cell":
-        count = math.prod(record.shape())
-    elif record.kind not in (NUMBERS, TEXT):
-        count = int(record.fields().get("length", 0))
-    for _, member in zip(range(count), records, strict=False):
-        _skip_members(member, records)
+        return zip(subscripts(record.shape(), "{}"), (part for _, part in parts), strict=True)
+    if record.type == "scalar struct":
+        return [(f".{name}", part) for name, part in parts]
+    return [  # in an array of structs, each field is a cell array
+        (f"{index}.{name}", element)
+        for name, part in parts
+        if part.members
+        for index, (_, element) in zip(subscripts(record.shape(), "()"), part.members(), strict=True)
+    ]
 
 
 def _load(record: _Record) -> Array:
@@ -120,7 +134,7 @@ def _load(record: _Record) -> Array:
         matrix = np.zeros(shape, np.complex128)
         matrix[_indices(rows), _indices(columns)] = entries
         return matrix
-    return stack_first(exactly(math.prod(shape)).reshape(shape, order="F" if "ndims" in fields else "C"))
+    return exactly(math.prod(shape)).reshape(shape, order="F" if "ndims" in fields else "C")
 
 
 def _indices(values: Complex) -> Array:

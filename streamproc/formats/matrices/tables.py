@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from streamproc.errors import InputError
 from streamproc.formats.matrices.brackets import parse_literal
@@ -14,7 +15,7 @@ from streamproc.values import Complex
 SPACES = " "
 SEPARATORS = (";", "\t", "|", ",", SPACES)  # the earlier wins a tie
 SAMPLE = 20  # lines that decide the separator
-MAX_LINES = 2 * MAX_ANTENNAS  # leaves room for titles
+MAX_ROWS = 2 * MAX_ANTENNAS  # leaves room for titles
 MAX_LINE_LENGTH = 100 * MAX_ANTENNAS
 
 _DECLARED = re.compile(r'"?sep=([^"])"?', re.IGNORECASE)
@@ -23,8 +24,18 @@ _SPLIT_NUMBER = re.compile(r"(?<![\w.])[0-9]+,0[0-9]+(?![\w.])|^-0,[0-9]+$")
 
 def parse_table(lines: Sequence[Line]) -> Complex:
     """Return the (rows, columns) matrix in lines that are neither blank nor comments."""
-    if len(lines) > MAX_LINES or any(len(line.text) > MAX_LINE_LENGTH for line in lines):
+    table = parse_blocks(lines)
+    return table.reshape(-1, table.shape[-1])
+
+
+def check_length(lines: Sequence[Line]) -> None:
+    if len(lines) > MAX_ROWS or any(len(line.text) > MAX_LINE_LENGTH for line in lines):
         raise InputError(f"it has more rows or columns than the limit of {MAX_ANTENNAS} antennas")
+
+
+def parse_blocks(lines: Sequence[Line]) -> Complex:
+    """As `parse_table`, but (blocks, rows, columns) if skipped lines part the rows into equal blocks."""
+    check_length(lines)
     if len(lines) == 1 and _has_semicolon_rows(lines[0]):
         return parse_literal(lines[0].text)
     if lines and (declared := _DECLARED.match(lines[0].text)):
@@ -37,7 +48,17 @@ def parse_table(lines: Sequence[Line]) -> Complex:
     rows = strip_headings(_without_margins(rows), delimited=separator != SPACES)
     if separator == ",":
         _refuse_split_numbers(rows, lines)
-    return to_matrix(rows)
+    matrix, height = to_matrix(rows), _block_height([int(row.place.split()[1]) for row in rows])
+    return matrix.reshape(-1, height, matrix.shape[1]) if 1 < height < len(rows) else matrix
+
+
+def _block_height(numbers: Sequence[int]) -> int:
+    """The rows between one gap in these line numbers and the next, or 0 if that varies."""
+    steps = [later - earlier for earlier, later in pairwise(numbers)]
+    least = min(steps, default=1)  # above 1 where every line is followed by a blank one
+    starts = [0, *(index for index, step in enumerate(steps, 1) if step > least), len(numbers)]
+    heights = {stop - start for start, stop in pairwise(starts)}
+    return heights.pop() if len(heights) == 1 else 0
 
 
 def _has_semicolon_rows(line: Line) -> bool:

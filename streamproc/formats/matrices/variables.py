@@ -1,50 +1,68 @@
-"""The named arrays in a file, and the choice of one before any is loaded."""
+"""The named arrays in a file, and the choice of one before it is loaded."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from streamproc.errors import InputError
-from streamproc.limits import check_size
+from streamproc.formats.matrices.axes import COUNT_FIRST, COUNT_LAST, Names, Shape, shown
 from streamproc.values import Array
 
 NUMBERS = "numbers"
 TEXT = "text"
 LISTED = 12  # names shown in a message
 
+_INDEX = r"[({][\d,]+[)}]"
+
+Members = Iterable[tuple[str, "Variable"]]
+
 
 @dataclass(frozen=True)
 class Variable:
-    """What a file's header says of an array. `load` returns it as a matrix or (count, rows, columns)."""
+    """What a file's header says of an array. `load` returns it with its axes in the file's own order."""
 
-    load: Callable[[], Array]
-    shape: tuple[int, ...] | None = None  # as loaded; None where only reading tells
-    kind: str = NUMBERS  # or what it holds instead, such as "a struct"
+    load: Callable[[], Array] = field(default=lambda: np.empty(0))
+    shape: Shape | None = None  # None where only reading tells
+    kind: str = NUMBERS  # or what it holds instead, such as "dates"
+    usual: Names = COUNT_FIRST  # the order of a stack in this format
+    members: Callable[[], Members] | None = None  # of a struct or cell array, named ".H", "(2).H" or "{2}"
+    table: bool = False  # three axes then mean blocks of rows, which may be one matrix
 
 
-def load_one(variables: Mapping[str, Variable], name: str | None) -> Array:
-    """Load the variable called `name`, or the only one there is. A file without names has the key ""."""
-    name = _choose(variables, name)
-    variable, label = variables[name], name or "it"
+def subscripts(shape: Shape, brackets: str) -> list[str]:
+    """MATLAB's index of each element of a cell array, "{}", or a struct array, "()", in its order."""
+    count = math.prod(shape)
+    if count == 1 and brackets == "()":
+        return [""]
+    sides = (count,) if count in (0, *shape) else shape[::-1]
+    return [brackets[0] + ",".join(str(k + 1) for k in at[::-1]) + brackets[1] for at in np.ndindex(sides)]
+
+
+def choose(variables: Mapping[str, Variable], name: str | None) -> tuple[str, Variable]:
+    """The variable called `name`, or the only matrix there is. A file without names has the key "".
+
+    With an index left out, as `c` for `c{1}`, `c{2}`…, the elements are stacked along a new last axis.
+    """
+    found = dict(_leaves(variables.items(), "")) if name is None else _named(variables, name)
+    if not found:
+        raise InputError("it holds no matrix")
+    values = {key: value for key, value in found.items() if value.kind != TEXT}
+    matrices = {key: value for key, value in values.items() if not _is_scalar(value)}
+    groups: dict[str, dict[str, Variable]] = {}
+    for key, value in (matrices or values or found).items():
+        groups.setdefault(re.sub(_INDEX, "", key), {})[key] = value
+    choices = dict(map(_stacked, groups.items()))
+    if len(choices) > 1:
+        example = next((key for key, value in choices.items() if value.kind == NUMBERS), "NAME")
+        raise InputError(f"it holds {_listing(choices)}: choose one by adding :{example} to the file's name")
+    [(key, variable)] = choices.items()
     if variable.kind != NUMBERS:
-        raise InputError(f"{label} holds {variable.kind}, not a matrix of numbers")
-    if variable.shape is not None:
-        _check_shape(label, variable.shape)
-    array = variable.load()
-    _check_shape(label, array.shape)
-    return array
-
-
-def stack_shape(matlab_shape: Sequence[int]) -> tuple[int, ...]:
-    """MATLAB's (rows, columns, count) as (count, rows, columns)."""
-    return (*matlab_shape[2:], *matlab_shape[:2])
-
-
-def stack_first(array: Array) -> Array:
-    """Turn a (rows, columns, count) array into (count, rows, columns). A matrix stays as it is."""
-    return np.moveaxis(array, 2, 0) if array.ndim == 3 else array
+        raise InputError(f"{key or 'it'} holds {variable.kind}, not a matrix of numbers")
+    return key or "it", variable
 
 
 @contextmanager
@@ -61,21 +79,43 @@ def damage_reported(form: str) -> Iterator[None]:
         raise InputError(f"this {form} file is damaged or cut short ({cause})") from None
 
 
-def _choose(variables: Mapping[str, Variable], name: str | None) -> str:
-    if not variables:
-        raise InputError("it holds no matrix")
-    if name is None:
-        # A struct may hold the matrix that was meant, so only text is passed over.
-        choices = {key: value for key, value in variables.items() if value.kind != TEXT} or variables
-        if len(choices) == 1:
-            return next(iter(choices))
-        example = next((key for key, value in choices.items() if value.kind == NUMBERS), "NAME")
-        raise InputError(f"it holds {_listing(choices)}: choose one by adding :{example} to the file's name")
+def _leaves(members: Members, prefix: str) -> Iterator[tuple[str, Variable]]:
+    for name, variable in members:
+        if variable.members:
+            yield from _leaves(variable.members(), prefix + name)
+        else:
+            yield prefix + name, variable
+
+
+def _named(variables: Mapping[str, Variable], name: str) -> dict[str, Variable]:
     if "" in variables:
         raise InputError(f"its one matrix has no name, so leave out :{name}")
-    if name not in variables:
-        raise InputError(f"it has no variable {name}, only {_listing(variables)}")
-    return name
+    if name in variables:
+        return dict(_leaves([(name, variables[name])], ""))
+    root = re.split(r"[.({]", name)[0]
+    leaves = dict(_leaves([(root, variables[root])], "")) if root in variables else {}
+    within = re.compile(rf"(?:{_INDEX})*\.".join(map(re.escape, name.split("."))) + r"(?:$|[.({])")
+    if found := {key: value for key, value in leaves.items() if within.match(key)}:
+        return found
+    raise InputError(f"it has no variable {name}, only {_listing(leaves or variables)}")
+
+
+def _is_scalar(variable: Variable) -> bool:
+    return variable.kind == NUMBERS and variable.shape is not None and math.prod(variable.shape) <= 1
+
+
+def _stacked(group: tuple[str, dict[str, Variable]]) -> tuple[str, Variable]:
+    name, parts = group
+    key, first = next(iter(parts.items()))
+    if len(parts) == 1 or first.kind != NUMBERS or first.shape is None:
+        return key, first
+
+    def load() -> Array:
+        if any((part.kind, part.shape) != (NUMBERS, first.shape) for part in parts.values()):
+            raise InputError(f"{_listing(parts)} differ in size: choose one, as :{key}")
+        return np.stack([part.load() for part in parts.values()], axis=-1)
+
+    return name, Variable(load, (*first.shape, len(parts)), usual=COUNT_LAST)
 
 
 def _listing(variables: Mapping[str, Variable]) -> str:
@@ -88,15 +128,4 @@ def _describe(name: str, variable: Variable) -> str:
     name = name if name.isprintable() else repr(name)
     if variable.kind != NUMBERS:
         return f"{name} ({variable.kind})"
-    if variable.shape is None:
-        return name
-    *counts, rows, columns = (1,) * (2 - len(variable.shape)) + variable.shape
-    return f"{name} ({''.join(f'{count} of ' for count in counts)}{rows}×{columns})"
-
-
-def _check_shape(label: str, shape: tuple[int, ...]) -> None:
-    if len(shape) > 3:
-        raise InputError(f"{label} has {len(shape)} dimensions, but a matrix has 2 and a stack has 3")
-    if min(shape, default=1) < 1:
-        raise InputError(f"{label} is empty")
-    check_size(label, (1,) * (2 - len(shape)) + shape)
+    return name if variable.shape is None else f"{name} ({shown(variable.shape)})"

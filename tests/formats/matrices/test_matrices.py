@@ -102,6 +102,10 @@ class TestOctave:
             ("whole", [[1, 2], [3, 4]]),
             ("float", [[1, 2], [3, 4]]),
             ("permutation", np.eye(3)[:, [1, 2, 0]]),
+            ("cells{1}", [[1]]),
+            ("cells{2}{1}", [[1, 2]]),
+            ("record.stack", [[1, 2], [3, 4]]),
+            ("record", [[1, 2], [3, 4]]),
         ],
     )
     def test_variables(self, file, name, value):
@@ -111,11 +115,11 @@ class TestOctave:
     @pytest.mark.parametrize(
         ("suffix", "cause"),
         [
-            ("", r"diagonal \(2×2\).*choose one by adding :diagonal"),
+            ("", r"diagonal \(2×2\).*choose one by adding :cells"),
             (":b", "no variable b, only cells"),
             (":note", "note holds text"),
-            (":cells", "cell array"),
-            (":record", "struct"),
+            (":record.b", "record.b holds text"),
+            (":record.c", r"no variable record.c, only record.stack \(2×2\)"),
             (":empty", "empty is empty"),
         ],
     )
@@ -123,8 +127,9 @@ class TestOctave:
         assert_refused(f"{SAMPLES / 'octave' / file}{suffix}", cause)
 
 
-def test_a_wrong_tag_is_refused_before_scipy_sees_it(tmp_path):
-    SAVERS["v6"](path := tmp_path / "H.mat", H)
+@pytest.mark.parametrize("value", [H, {"inner": {"H": H}}])
+def test_a_wrong_tag_is_refused_before_scipy_sees_it(tmp_path, value):
+    scipy.io.savemat(path := tmp_path / "H.mat", {"H": value})
     path.write_bytes(path.read_bytes().replace(struct.pack("=2I", 9, 48), struct.pack("=2I", 200, 48)))
     assert_refused(path, "damaged")
 
@@ -145,12 +150,76 @@ def test_sparse(tmp_path):
     assert_array_equal(read_matrix(tmp_path / "v73.mat"), dense)
 
 
-def test_only_text_is_passed_over(tmp_path):
-    np.savez(tmp_path / "a.npz", H=H, note="measured")
-    np.savez(tmp_path / "b.npz", H=H, snr=10)
+def test_text_and_scalars_are_passed_over(tmp_path):
+    np.savez(tmp_path / "a.npz", H=H, note="measured", snr=10)
+    np.savez(tmp_path / "b.npz", H=H, G=H.T, snr=10)
+    scipy.io.savemat(tmp_path / "c.mat", {"setup": {"snr": 10, "room": "lab", "none": {}}, "H": H, "no": []})
     assert_array_equal(read_matrix(tmp_path / "a.npz"), H)
-    assert_array_equal(read_matrix("b.npz:H", folder=tmp_path), H)
-    assert_refused(tmp_path / "b.npz", r"H \(2×3\), snr \(1×1\)")
+    assert_array_equal(read_matrix(tmp_path / "c.mat"), H)
+    assert read_matrix("a.npz:snr", folder=tmp_path) == 10
+    assert_refused(tmp_path / "b.npz", r"H \(2×3\), G \(3×2\): choose")
+
+
+def cells(rows):
+    array = np.empty((len(rows), len(rows[0])), object)
+    for index in np.ndindex(array.shape):
+        array[index] = rows[index[0]][index[1]]
+    return array
+
+
+def save_containers_v7(path):
+    runs = np.array([[(H, 1), (2 * H, 2)]], [("H", object), ("n", object)])
+    grid, trace = cells([[H, 2 * H], [3 * H, H.T]]), cells([[{"csi": H}], [{"csi": 2 * H}]])
+    scipy.io.savemat(path, {"s": {"H": H, "snr": 3}, "grid": grid, "trace": trace, "runs": runs})
+
+
+def save_containers_v73(path):
+    def put(group, name, value):
+        if isinstance(value, dict):
+            node, kind = group.create_group(name), "struct"
+            for field, member in value.items():
+                put(node, field, member)
+        elif np.asarray(value).dtype == object:
+            links = [
+                put(store, f"{group.name}{name}{k}".replace("/", ""), v).ref
+                for k, v in enumerate(value.T.flat)
+            ]
+            node = group.create_dataset(name, data=np.reshape(links, value.T.shape), dtype=h5py.ref_dtype)
+            kind = "cell"
+        else:
+            stored = np.ascontiguousarray(np.atleast_2d(value).T, complex)
+            node = group.create_dataset(name, data=stored.view([("real", float), ("imag", float)]))
+            kind = "double"
+        node.attrs["MATLAB_class"] = np.bytes_(kind)
+        return node
+
+    with open_v73(path) as file:
+        store = file.create_group("#refs#")
+        put(file, "s", {"H": H, "snr": 3})
+        put(file, "grid", cells([[H, 2 * H], [3 * H, H.T]]))
+        put(file, "trace", cells([[{"csi": H}], [{"csi": 2 * H}]]))
+        del put(file, "runs", {"H": cells([[H, 2 * H]])})["H"].attrs["MATLAB_class"]
+
+
+@pytest.mark.parametrize("save", [save_containers_v7, save_containers_v73])
+def test_structs_and_cells(tmp_path, save):
+    save(path := tmp_path / "H.mat")
+    both = [H, 2 * H]
+    expected = {"s.H": H, "s": H, "grid{1,2}": 2 * H, "grid{2,1}": 3 * H, "trace{2}.csi": 2 * H}
+    for name, value in (expected | {"trace.csi": both, "runs(2).H": 2 * H, "runs.H": both}).items():
+        assert_array_equal(read_matrix(f"{path}:{name}"), np.array(value), strict=True)
+    assert_refused(f"{path}:grid", r"grid\{2,2\} \(3×2\) differ in size")
+    assert_refused(path, r"s\.H \(2×3\).*choose one")
+
+
+def test_an_array_of_structs_in_octave_text(tmp_path):
+    element = "# name: <cell-element>\n# type: matrix\n# rows: 1\n# columns: 2\n {} 0\n"
+    (tmp_path / "H.mat").write_text(
+        "# name: s\n# type: struct\n# ndims: 2\n 1 2\n# length: 1\n"
+        f"# name: H\n# type: cell\n# rows: 1\n# columns: 2\n{element.format(5)}{element.format(6)}"
+    )
+    assert read_matrix("H.mat:s(2).H", folder=tmp_path).tolist() == [[6, 0]]
+    assert read_matrix(tmp_path / "H.mat").tolist() == [[[5, 0]], [[6, 0]]]
 
 
 @pytest.mark.parametrize(
@@ -159,7 +228,8 @@ def test_only_text_is_passed_over(tmp_path):
         (np.array([{}]), "pickled"),
         (np.array(["1"]), "text"),
         (np.zeros((0, 2)), "empty"),
-        (np.zeros((1, 1, 1, 1)), "4 dimensions"),
+        (np.zeros((1, 1, 1, 1)), "shaped 1×1×1×1.*--axes count,count,receive,transmit"),
+        (np.zeros(2, "f4,f4"), "records"),
     ],
 )
 def test_arrays_that_are_no_matrix(tmp_path, array, cause):

@@ -1,6 +1,7 @@
 """Matrices in text files and inline."""
 
 import io
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -68,6 +69,9 @@ def read(tmp_path_factory):
         "H = [1.5, ...\n -2 % first\n 3, 4];",
         "H = np.array([[1.5, -2],\n   [3, 4]], dtype=np.float32)",
         "[1.5, -2]\n[3, 4]",
+        "#DATA\n#TX1,TX2\n# H dB\n1.5 -2 #RX1\n3 4 #RX2",
+        "Samples: 512\n1.5,-2\n3,4",
+        "H =\n1.5 -2\n3 4\nsnr =\n10",
     ],
 )
 def test_ways_to_write_one_matrix(read, text):
@@ -127,6 +131,17 @@ def test_other_files(read, text, matrix):
         (",0,1\n3,1.5,2\n7,3,4", "looks like a header"),
         ("  0    1\n0.5 0.25", "column numbers or data"),
         ("re,im\n1,2\n3,4", "splits complex numbers"),
+        *[(f"{head}\n1,2\n3,4", "splits complex") for head in ("I,Q", "h_I,h_Q", "# I,Q", "% real imag")],
+        *[
+            (f"1,5;2\n{error};2\n3;4", f"'{error}' is not a number")
+            for error in ("#NV", "#¡VALOR!", "#N/D", "#Н/Д", "#ДЕЛ/0!", "#HIÁNYZIK", "#PUUTTUU!")
+        ],
+        ("1,5;2;#NV\n3;4;#NV", "'#NV' is not a number"),
+        ("#NV\n3", "'#NV' is not a number"),
+        ("Err:502;Err:502\n3;4", "is not a number"),
+        ("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 0.5\n2 2 3.0", "Matrix Market"),
+        ("# GHz S RI R 50\n1.0 0.5 0.1\n2.0 0.4 0.2", "Touchstone"),
+        ("! one port\n#hz s ma r 50.0 ! options\n1.0 0.5 0.1", "Touchstone"),
         ("1,234", "one number or two"),
         ("0,05\n1,25", "one number or two"),
         ("1,234\t2\n3\t4", "may be 1.234 or 1234"),
@@ -153,6 +168,36 @@ def test_other_files(read, text, matrix):
 def test_faults_and_doubts_are_named(read, text, cause):
     with pytest.raises(InputError, match=rf"\A.*H\.csv: .*{cause}.*\Z"):
         read(text)
+
+
+@pytest.mark.parametrize("gap", ["\n", "# next\n", ",\n"])
+def test_equal_blocks_are_warned_of_or_a_stack(tmp_path, caplog, gap):
+    (path := tmp_path / "H.csv").write_text("a,b\n" + gap.join(["1.5,-2\n3,4\n"] * 3))
+    assert_array_equal(read_matrix(path, axes="count,receive,transmit"), [M] * 3)
+    assert_array_equal(read_matrix(path, axes="receive,transmit"), M * 3)
+    assert not caplog.records
+    assert_array_equal(read_matrix(path), M * 3)
+    assert "3 blocks of 2 rows" in caplog.text and "--axes count,receive,transmit" in caplog.text
+
+
+@pytest.mark.parametrize("text", ["1\n\n2\n\n3\n\n4\n", "1\n\n2\n3\n4", "# title\n\n1\n2\n3\n4\n\n# end"])
+def test_other_gaps_are_no_blocks(read, caplog, text):
+    assert read(text).shape == (4, 1) and not caplog.records
+
+
+def test_a_long_table_is_refused_from_its_first_lines(tmp_path):
+    (path := tmp_path / "H.csv").write_bytes(b"0.125,0.25\n" * 4_000_000)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="limit of 2048"):
+            read_matrix(path)
+        assert tracemalloc.get_traced_memory()[1] < path.stat().st_size / 4
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_long_printed_stack_is_no_long_table(read):
+    assert read(str([M] * 2100).replace("], ", "],\n")).shape == (2100, 2, 2)
 
 
 def test_a_displayed_variable_is_chosen_by_name(read):
