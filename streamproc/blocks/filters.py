@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamproc.errors import InputError
-from streamproc.kernels.filters import branches, polyphase
+from streamproc.kernels.filters import branch_length, branches, polyphase
 from streamproc.runtime.block import Block
 from streamproc.runtime.ports import SIGNAL
 from streamproc.values import Array, Real, as_count, as_number, as_positive
@@ -20,15 +20,16 @@ ROTATION_TABLE = 1024
 
 
 class PolyphaseFilter(Block):
-    """What the filter and the resampler share: taps at `up` times the input rate, and the samples before."""
+    """What the filter and the resampler share: taps at `up` times the input rate."""
+
+    stateless = True
 
     def __init__(self, taps: ArrayLike, up: int, down: int) -> None:
         common = math.gcd(up, down)
-        self.input, self.output = self.add_input(rate=down // common), self.add_output(rate=up // common)
-        self._factors, self._filter = (up, down), polyphase()
-        self._past: Array = np.empty((0, 0), SIGNAL)
-        self._next = -1
         self._taps = _as_taps(taps)
+        self.input = self.add_input(rate=down // common, history=branch_length(len(self._taps), up) - 1)
+        self.output = self.add_output(rate=up // common)
+        self._factors, self._filter = (up, down), polyphase()
         self.taps = self._taps
 
     @property
@@ -45,12 +46,8 @@ class PolyphaseFilter(Block):
         self._branches = [branches(part, *self._factors, self.output.rate) for part in parts]
         self._taps = values
 
-    def process(self, frame: Array, out: Array) -> None:
+    def process(self, x: Array, out: Array) -> None:
         (weights, first), *imaginary = self._branches
-        if self.position != self._next or len(frame) != len(self._past):  # a new signal
-            self._past = np.zeros((len(frame), weights.shape[1] - 1), SIGNAL)
-        x = np.concatenate([self._past, frame], axis=1)
-        self._past, self._next = x[:, frame.shape[1] :].copy(), self.position + frame.shape[1]
         self._filter(x, weights, first, self.input.rate, out)
         for weights, first in imaginary:
             self._filter(x, weights, first, self.input.rate, part := np.empty_like(out))

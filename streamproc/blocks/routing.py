@@ -8,6 +8,8 @@ from streamproc.errors import InputError
 from streamproc.runtime.block import Block
 from streamproc.values import Array, as_count
 
+LONGEST_HISTORY = 1 << 16  # a history is copied for every frame
+
 
 class Head(Block):
     """Passes the first `samples` samples, and then ends."""
@@ -27,26 +29,34 @@ class Head(Block):
 
 
 class Delay(Block):
-    """y[n] = x[n − samples], starting with zeros. The output is as long as the input; tags move too."""
+    """y[n] = x[n − samples], starting with zeros. The output is as long as the input; tags move too.
+
+    Beyond 65,536 samples it keeps a ring, and so holds its graph to one thread.
+    """
 
     routes = True
 
     def __init__(self, samples: int) -> None:
         self.tag_delay = as_count("samples", samples, least=0)
-        self.input, self.output = self.add_input(dtype=None), self.add_output(dtype=None)
+        self.stateless = self.tag_delay <= LONGEST_HISTORY
+        self.input = self.add_input(dtype=None, history=self.tag_delay if self.stateless else 0)
+        self.output = self.add_output(dtype=None)
         self._ring: Array = np.empty((0, 0))
         self._next = -1
 
     def process(self, frame: Array, out: Array) -> None:
+        if self.input.history == self.tag_delay:
+            out[:] = frame[:, : out.shape[1]]
+            return
         delay, count = self.tag_delay, frame.shape[1]
         if self.position != self._next or len(frame) != len(self._ring):  # a new signal
             self._ring = np.zeros((len(frame), delay), frame.dtype)
         self._next = self.position + count
         held = min(delay, count)
         slots = np.arange(self.position, self.position + held)
-        out[:, :held] = self._ring[:, slots % max(delay, 1)]
+        out[:, :held] = self._ring[:, slots % delay]
         out[:, held:] = frame[:, : count - held]
-        self._ring[:, (slots + count - held) % max(delay, 1)] = frame[:, count - held :]
+        self._ring[:, (slots + count - held) % delay] = frame[:, count - held :]
 
 
 class SplitStreams(Block):

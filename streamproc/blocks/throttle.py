@@ -48,6 +48,8 @@ class Throttle(Block):
 
     def process(self, frame: Array, out: Array) -> None:
         out[:] = frame
+        if self.replaying:
+            return
         start, stop = self.position, self.position + frame.shape[1]
         with self._lock:
             now = self._latest = perf_counter()

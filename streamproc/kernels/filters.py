@@ -10,9 +10,14 @@ GROUP = 8  # taps per pass: enough multiply-adds per store to keep the vector un
 TILE = 512  # steps per pass, so that the sums stay in the nearest cache
 
 
+def branch_length(taps: int, up: int) -> int:
+    """The inputs that each output is made of, in whole groups."""
+    return -(-taps // (up * GROUP)) * GROUP
+
+
 def branches(taps: Array, up: int, down: int, outputs: int) -> tuple[Array, Array]:
     """Lay real taps out for `polyphase`: the weights and the first input of each output of a step."""
-    length = -(-len(taps) // (up * GROUP)) * GROUP
+    length = branch_length(len(taps), up)
     phases = np.pad(taps, (0, length * up - len(taps))).reshape(length, up).T
     first, phase = np.divmod(np.arange(outputs, dtype=np.int64) * down, up)
     return np.ascontiguousarray(phases[phase, ::-1], float32), first

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from streamproc.errors import WiringError
 from streamproc.runtime.context import current
 from streamproc.runtime.ports import SIGNAL, Input, Output, Tag
-from streamproc.values import as_count
+from streamproc.values import Real, as_count
 
 
 class Block:
@@ -51,9 +51,15 @@ class Block:
         streams: int | None = None,
         rate: int = 1,
         optional: bool = False,
+        history: int = 0,
     ) -> Input:
-        """Declare an input. `None` accepts any dtype or stream count; a step takes `rate` samples."""
-        port = Input(self, name, *_declared(dtype, streams, rate), optional)
+        """Declare an input. `None` accepts any dtype or stream count; a step takes `rate` samples.
+
+        With `history`, each frame begins with that many samples from before `position`, which are zeros
+        at the start of the stream. A block that needs no other memory can then be stateless.
+        """
+        history = as_count("history", history, least=0)
+        port = Input(self, name, *_declared(dtype, streams, rate), optional, history)
         self.inputs.append(port)
         return port
 
@@ -84,6 +90,9 @@ class Block:
     def start(self) -> None:
         """Called before each run, once every port's `format` is known. Open files and devices here."""
 
+    def _begin(self) -> None:
+        """Called once every block has started. What cannot be undone, such as replacing a file, goes here."""
+
     def stop(self) -> None:
         """Called after each run, however it ended. Close files and devices here."""
 
@@ -103,6 +112,11 @@ class Block:
         return current.context.position
 
     @property
+    def replaying(self) -> bool:
+        """In `process`: the frame is made again, for a later block's history, so it should not be counted."""
+        return current.context.replaying
+
+    @property
     def tags(self) -> list[Tag]:
         """In `process`: the tags on the input frames, in order. They pass to the outputs by themselves."""
         return current.context.tags
@@ -111,6 +125,18 @@ class Block:
     def stopping(self) -> threading.Event:
         """In `process`: set once the run is asked to stop. A block that waits should wait on it."""
         return current.context.stopping
+
+    def random(self, streams: int, samples: int) -> Real:
+        """In `process`: numbers uniform in (0, 1), shaped (streams, samples), with column 0 at `position`.
+
+        Each depends only on `random_key`, its row and its position, and so not on frames or threads.
+        """
+        counter, skipped = divmod(self.position, 4)  # Philox gives four words for each count
+        words = np.empty((streams, samples), np.uint64)
+        for stream, row in enumerate(words):
+            generator = np.random.Philox(key=stream << 64 | self.random_key, counter=counter)
+            row[:] = generator.random_raw(skipped + samples)[skipped:]
+        return np.asarray(((words >> 12) + 0.5) * 2.0**-52)
 
     def add_tag(self, position: int, key: str, value: Any = None) -> None:
         """In `process`: tag the output sample at `position`, in this frame or a later one."""

@@ -38,6 +38,7 @@ class Queue:
         self.name, self.rate = name, rate
         self.position = position  # of the oldest waiting sample
         self.size = 0
+        self.early = 0  # samples still to come from before `position`, when a run starts within a step
         self.tags: list[Tag] = []
         self.ended = False  # the writer has finished
         self._format = form
@@ -48,6 +49,8 @@ class Queue:
 
     def put(self, frame: Array) -> None:
         """Add a frame, which stays valid only until `keep` is called."""
+        if self.early > 0:
+            frame, self.early = read_only(frame[:, self.early :].copy()), self.early - frame.shape[1]
         if self.size:
             self._append(frame, self.size)
         else:

@@ -2,23 +2,26 @@
 
 import math
 import threading
-from collections.abc import Callable
 from time import perf_counter
 from typing import NamedTuple
 
 from streamproc.errors import WiringError
 from streamproc.runtime.buffers import Buffer, read_only
-from streamproc.runtime.pipeline import Pipeline, block_error
+from streamproc.runtime.history import Mark
+from streamproc.runtime.node import Node, block_error
+from streamproc.runtime.pipeline import Pipeline
 from streamproc.runtime.plan import Plan
 from streamproc.runtime.ports import Output
 from streamproc.runtime.profile import BlockProfile
 from streamproc.values import Array
 
 GRACE_SECONDS = 1.0  # after a stop, a thread has this long to finish its span, and so to leave no gap
+MUST_FILL = "a stateless block must fill its outputs and return nothing"
 
 
 class Call(NamedTuple):
-    process: Callable[..., int | None]
+    node: Node
+    remembers: bool
     frames: tuple[Array | None, ...]
     samples_per_period: int
     profile: BlockProfile
@@ -32,14 +35,15 @@ class ClonedPipeline(Pipeline):
         self._buffers = _share_buffers(plan)
         self._full_frame: list[Call] = []
 
-    def run(self, start: int, stop: int) -> None:
+    def run(self, start: int, stop: int, mark: Mark) -> Mark:
         context, period = self.context, self.plan.period
         deadline = math.inf
+        self.history.seek(start, mark)
         for position in range(start, stop, self.frame_size):
             if context.stopping.is_set():
                 deadline = min(deadline, perf_counter() + GRACE_SECONDS)
                 if perf_counter() > deadline:
-                    return
+                    return mark
             size = min(self.frame_size, stop - position)
             if size < self.frame_size:
                 calls = self._calls(size)
@@ -47,19 +51,17 @@ class ClonedPipeline(Pipeline):
                 calls = self._full_frame = self._full_frame or self._calls(size)
             periods_before, periods = position // period, size // period
             began = context.born = perf_counter()
-            for process, frames, samples, profile in calls:
+            for node, remembers, frames, samples, profile in calls:
                 context.position = periods_before * samples
-                try:
-                    if process(*frames) is not None:
-                        raise WiringError("a stateless block must fill its outputs and return nothing")
-                except Exception as error:
-                    raise block_error(profile.name, error) from error
+                if node.call(*(self.history.added(node, frames) if remembers else frames)) is not None:
+                    raise block_error(node.name, WiringError(MUST_FILL))
                 now = perf_counter()
                 profile.seconds += now - began
                 profile.samples += periods * samples
                 began = now
             self.vectors += size
             self.latencies.add(began - context.born)
+        return self.history.mark(stop)
 
     def _calls(self, vectors: int) -> list[Call]:
         calls = []
@@ -69,8 +71,9 @@ class ClonedPipeline(Pipeline):
                 written[port] = self._buffers[port].frame(port.format, int(vectors * node.pace) * port.rate)
             inputs = [read_only(written[feed]) if feed else None for feed in node.feeds]
             frames = (*inputs, *(written[port] for port in node.outputs))
+            remembers = any(port.history for port in node.block.inputs)
             calls.append(
-                Call(node.block.process, frames, int(self.plan.period * node.pace) * node.rate, profile)
+                Call(node, remembers, frames, int(self.plan.period * node.pace) * node.rate, profile)
             )
         return calls
 

@@ -13,6 +13,7 @@ class Context:
     tags: list[Tag] = field(default_factory=list)
     added_tags: list[Tag] = field(default_factory=list)
     finished: bool = False
+    replaying: bool = False
     born: float = 0.0  # when the frame's first sample came to be, on the perf_counter clock
 
 

@@ -70,7 +70,7 @@ class Flowgraph:
         The run ends after `vectors` samples of the first source, when the sources end, or on `stop`.
         It goes on from where the last one ended, or from `position`. Samples short of a block's whole
         step wait for the next run, unless their source has ended. By default it uses every core if
-        all blocks are stateless, and frames that fit the cache.
+        all blocks are stateless, and frames that fit the cache. `threads` includes those of BLAS.
         """
         if self.running:
             raise RunError("the flowgraph is already running")
@@ -79,7 +79,7 @@ class Flowgraph:
         plan = Plan(self._wiring, self.seed, self.merge)
         frame_size = plan.frame_size() if frame_size is None else as_count("frame_size", frame_size)
         if position is not None:
-            self._dispenser.position = as_count("position", position, least=0, most=1 << 62)
+            self._dispenser.jump(as_count("position", position, least=0, most=1 << 62), plan.period)
             self._earlier = None
         scheduler = Scheduler(plan, self._dispenser, count, threads, frame_size, self._earlier)
         self._scheduler = self._earlier = scheduler  # before any block runs, since it may call `stop`
@@ -126,6 +126,13 @@ class Flowgraph:
     def position(self) -> int:
         """The first vector that no thread has taken yet."""
         return self._dispenser.position
+
+    @property
+    def period(self) -> int:
+        """The fewest vectors in which every block takes whole steps. Only whole periods can be cloned."""
+        if self._scheduler and self.running:
+            return self._scheduler.plan.period
+        return Plan(self._wiring, self.seed, merge=False).period
 
     def paused(self) -> AbstractContextManager[int]:
         """Hold every block between two vectors, and give that position.

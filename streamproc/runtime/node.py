@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice
+from numbers import Integral
+from typing import Any
 
-from streamproc.errors import WiringError
+from streamproc.errors import BlockError, WiringError
 from streamproc.runtime.block import Block
 from streamproc.runtime.ports import Format, Input, Output, Port
+from streamproc.runtime.slips import unproven, watched_call
+from streamproc.values import Array
 
 
 @dataclass(eq=False)
@@ -18,6 +22,7 @@ class Node:
     feeds: list[Output | None]  # one for each input
     outputs: list[Output]
     pace: Fraction = Fraction(0)  # steps for each vector of the first source
+    pure: bool = False  # it and every block upstream are stateless, so any of its steps can be taken again
 
     @property
     def rate(self) -> int:
@@ -27,6 +32,28 @@ class Node:
     @property
     def connected(self) -> list[tuple[Input, Output]]:
         return [(port, feed) for port, feed in zip(self.block.inputs, self.feeds, strict=True) if feed]
+
+    def call(self, *frames: Array | None) -> int | None:
+        """The block's `process`. What it raises is given the block's name, and what it returns is checked."""
+        try:
+            if any(map(unproven, self.outputs)):
+                filled = watched_call(self.block, self.name, frames)
+            else:
+                filled = self.block.process(*frames)
+            return None if filled is None else _as_filled(filled, frames[len(self.feeds) :])
+        except Exception as error:
+            raise block_error(self.name, error) from error
+
+
+def block_error(name: str, error: Exception) -> BlockError:
+    return BlockError(f"{name} failed: {type(error).__name__}: {error}")
+
+
+def _as_filled(filled: object, outputs: tuple[Any, ...]) -> int:
+    room = min((frame.shape[1] for frame in outputs), default=0)
+    if not isinstance(filled, Integral) or not 0 <= int(filled) <= room:
+        raise TypeError(f"process must fill its outputs, and return nothing or a sample count up to {room}")
+    return int(filled)
 
 
 def resolve_formats(node: Node, names: dict[Block, str]) -> None:

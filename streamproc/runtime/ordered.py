@@ -4,6 +4,7 @@ import math
 import threading
 from time import perf_counter
 
+from streamproc.runtime.history import Mark
 from streamproc.runtime.pipeline import Pipeline
 from streamproc.runtime.plan import Plan
 from streamproc.runtime.stage import Stage
@@ -16,10 +17,12 @@ class OrderedPipeline(Pipeline):
         self, plan: Plan, frame_size: int, stopping: threading.Event, start: int, earlier: Pipeline | None
     ) -> None:
         super().__init__(plan, frame_size, stopping)
+        first = plan.first_steps(start)
         self._stages = [
-            Stage(node, profile, self.context, start, frame_size)
+            Stage(node, profile, self.context, self.history, first[node], frame_size)
             for node, profile in zip(plan.nodes, self.profiles, strict=True)
         ]
+        self._sought = False
         if isinstance(earlier, OrderedPipeline) and _names(earlier.plan) == _names(plan):
             for stage, before in zip(self._stages, earlier._stages, strict=True):
                 stage.resume(before)
@@ -28,14 +31,20 @@ class OrderedPipeline(Pipeline):
             for (_, feed), queue in zip(stage.node.connected, stage.queues, strict=True):
                 writer, output = writers[feed]
                 writer.readers[output].append((stage, queue))
+                if plan.stateless:
+                    queue.early = queue.position + queue.size - writer.written[output]
         self._sources = [stage for stage in self._stages if not stage.queues]
         self._clock = self._stages[plan.nodes.index(plan.clock)]
 
-    def run(self, start: int, stop: int) -> None:
+    def run(self, start: int, stop: int, mark: Mark) -> Mark:
+        if not self._sought:
+            self.history.seek(start, mark)
+            self._sought = True
         for source in self._sources:
             source.goal = math.ceil(stop * source.node.pace)
         while not self.context.stopping.is_set() and self._round():
             pass
+        return self.history.mark(stop)
 
     def _round(self) -> bool:
         """Give every block a turn. Returns whether a source has more to give before its goal."""

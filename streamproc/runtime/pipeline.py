@@ -2,8 +2,8 @@
 
 import threading
 
-from streamproc.errors import BlockError
 from streamproc.runtime.context import Context
+from streamproc.runtime.history import History, Mark
 from streamproc.runtime.plan import Plan
 from streamproc.runtime.profile import BlockProfile, Latencies
 
@@ -12,15 +12,12 @@ class Pipeline:
     def __init__(self, plan: Plan, frame_size: int, stopping: threading.Event) -> None:
         self.plan, self.frame_size = plan, frame_size
         self.context = Context(stopping)
+        self.history = History(plan, self.context)
         self.profiles = [BlockProfile(node.name) for node in plan.nodes]
         self.latencies = Latencies()
         self.vectors = 0
         self.finished = False
 
-    def run(self, start: int, stop: int) -> None:
-        """Carry the vectors from `start` to `stop` through the graph."""
+    def run(self, start: int, stop: int, mark: Mark) -> Mark:
+        """Carry the vectors from `start` to `stop` through the graph. Takes and gives the latest mark."""
         raise NotImplementedError
-
-
-def block_error(name: str, error: Exception) -> BlockError:
-    return BlockError(f"{name} failed: {type(error).__name__}: {error}")

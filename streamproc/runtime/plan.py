@@ -8,11 +8,13 @@ from graphlib import CycleError, TopologicalSorter
 from streamproc.errors import WiringError
 from streamproc.runtime.block import Block
 from streamproc.runtime.node import Node, resolve_formats, resolve_meanings
+from streamproc.runtime.ports import Output
 from streamproc.runtime.wiring import Wiring
 
 FRAME_BYTES = 1 << 20  # a few such frames stay in the last-level cache, and calls from Python hardly count
 SMALLEST_FRAME = 256
 LARGEST_FRAME = 1 << 17
+LARGEST_PERIOD_BYTES = 1 << 28  # at the widest port: beyond it, samples wait in queues instead
 
 
 class Plan:
@@ -32,6 +34,7 @@ class Plan:
             resolve_formats(node, self.blocks)
             resolve_meanings(node, self.blocks)
             node.block.random_key = _key(node, seed)
+            node.pure = node.block.stateless and all(nodes[feed.block].pure for _, feed in node.connected)
         sources = [node for node in nodes.values() if not node.feeds]
         self.clock = sources[0]
         _balance_rates(sources, nodes)
@@ -41,13 +44,41 @@ class Plan:
             self.nodes = _merged(self.nodes)
         self.period = math.lcm(*(node.pace.denominator for node in self.nodes))
         self.stateless = all(block.stateless for block in self.blocks)
+        self._rates = {port: port.rate * float(node.pace) for node in self.nodes for port in node.outputs}
+        self.widest = max(  # bytes for each vector
+            1,
+            *(port.format.dtype.itemsize * port.format.streams * rate for port, rate in self._rates.items()),
+        )
+
+    def held_by(self, start: int, vectors: int) -> tuple[str, str] | None:
+        """The block that keeps a run from being cloned across threads, and why."""
+        for block, name in self.blocks.items():
+            if not block.stateless:
+                return name, "it is not stateless"
+        for node in self.nodes:
+            if start % node.pace.denominator or vectors % node.pace.denominator:
+                return node.name, f"the run does not start and end on a multiple of {self.period:,} vectors"
+        if self.period > LARGEST_FRAME and self.period * self.widest > LARGEST_PERIOD_BYTES:
+            slowest = max(self.nodes, key=lambda node: node.pace.denominator)
+            return slowest.name, f"the blocks' steps meet only every {self.period:,} vectors"
+        return None
+
+    def first_steps(self, position: int) -> dict[Node, int]:
+        """The first step of each block in a run from `position`.
+
+        In a stateless graph it is the first that has all its samples, even if `position` is within a step.
+        """
+        steps: dict[Node, int] = {}
+        written: dict[Output, int] = {}
+        for node in self.nodes:
+            fed = [-(-written[feed] // port.rate) for port, feed in node.connected if self.stateless]
+            steps[node] = max(fed, default=math.ceil(position * node.pace))
+            written |= {port: steps[node] * port.rate for port in node.outputs}
+        return steps
 
     def frame_size(self) -> int:
         """A power of two of vectors for which the widest frame is about FRAME_BYTES."""
-        ports = [(port.format, port.rate * float(node.pace)) for node in self.nodes for port in node.outputs]
-        widest = max(form.dtype.itemsize * form.streams * rate for form, rate in ports)
-        fastest = max(rate for _, rate in ports)
-        size = min(max(FRAME_BYTES / max(widest, 1), SMALLEST_FRAME / fastest), LARGEST_FRAME)
+        size = min(max(FRAME_BYTES / self.widest, SMALLEST_FRAME / max(self._rates.values())), LARGEST_FRAME)
         for node in self.nodes:
             if node.block.max_frame_size:
                 size = min(size, node.block.max_frame_size / float(node.pace * node.rate))

@@ -41,9 +41,10 @@ class Port:
 
 @dataclass(eq=False)
 class Input(Port):
-    """`feed` is set when the wiring is checked."""
+    """Its frames begin with the `history` samples before them. `feed` is set when the wiring is checked."""
 
     optional: bool = False
+    history: int = 0
     feed: "Output | None" = field(default=None, init=False, repr=False)
 
     def upstream(self) -> list[Any]:
@@ -56,6 +57,7 @@ class Output(Port):
     """`readers` is set when the wiring is checked."""
 
     readers: list[Input] = field(default_factory=list, init=False, repr=False)
+    proven: bool = field(default=False, init=False, repr=False)  # its first frame has been checked
 
     def downstream(self) -> list[Any]:
         """Every block that this output's samples reach, nearest first."""

@@ -30,7 +30,10 @@ class Latencies:
 
 @dataclass(frozen=True)
 class Profile(Tabular):
-    """One run: its length in vectors and in wall-clock seconds, and the time in each block."""
+    """One run: its length in vectors and in wall-clock seconds, and the time in each block.
+
+    `held_by` is the name of the block that kept the run from being cloned across threads, if one did.
+    """
 
     vectors: int
     seconds: float
@@ -38,6 +41,8 @@ class Profile(Tabular):
     frame_size: int
     blocks: list[BlockProfile]
     _latencies: dict[int, int]
+    held_by: str | None = None
+    _reason: str = ""
 
     def latency(self, percentile: float = 99) -> float | None:
         """Seconds from a frame's first sample at the source until the last sink is done with the frame.
@@ -65,4 +70,6 @@ class Profile(Tabular):
         title = f"{self.vectors:,} vectors in {self.seconds:.3f} s; threads: {self.threads}"
         latency = self.latency()
         notes = [] if latency is None else [f"99% of frames reach the sinks within {latency * 1e3:.2f} ms."]
+        if self.held_by:
+            notes.append(f"{self.held_by} held the graph to one thread: {self._reason}.")
         return [Table(title, ["block", "seconds", "share", "M samples/s"], rows, notes)]

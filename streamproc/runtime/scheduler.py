@@ -1,27 +1,34 @@
 """One run of a graph: its threads, from starting the blocks to stopping them."""
 
 import atexit
+import logging
 import math
 import os
 import threading
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from time import perf_counter
 
 from streamproc.errors import InputError, RunError
+from streamproc.runtime.blas import blas_threads
 from streamproc.runtime.block import Block
 from streamproc.runtime.cloned import ClonedPipeline
 from streamproc.runtime.context import current
 from streamproc.runtime.dispenser import Dispenser
+from streamproc.runtime.node import block_error
 from streamproc.runtime.ordered import OrderedPipeline
-from streamproc.runtime.pipeline import Pipeline, block_error
+from streamproc.runtime.pipeline import Pipeline
 from streamproc.runtime.plan import LARGEST_FRAME, Plan
 from streamproc.runtime.profile import BlockProfile, Profile
 
 FRAMES_PER_SPAN = 8  # a thread takes this many at once, so threads seldom meet at the dispenser
+SPAN_BYTES = 1 << 25  # but fewer if a long period makes them large, so that a stop is prompt
+UNHEARD_SECONDS = 0.25  # an error that no `wait` has taken by then is logged
 
 _running: set["Scheduler"] = set()
+_unheard: set["Scheduler"] = set()
 
 
 def default_threads() -> int:
@@ -42,24 +49,26 @@ class Scheduler:
         """`earlier` is the run that this one continues."""
         self.stopping, self.done = threading.Event(), threading.Event()
         self.error: BaseException | None = None
-        self._plan, self._dispenser = plan, dispenser
+        self.plan, self._dispenser = plan, dispenser
         self._start = start = dispenser.position
         self._end = math.inf if vectors is None else start + vectors
-        whole = start % plan.period == (vectors or 0) % plan.period == 0
-        self._cloned = plan.stateless and whole and plan.period <= LARGEST_FRAME
-        self._period = plan.period if plan.period <= max(frame_size, LARGEST_FRAME) else 1
+        self._held = plan.held_by(start, vectors or 0)
+        self._cloned = self._held is None
+        self._period = plan.period if self._cloned or plan.period <= max(frame_size, LARGEST_FRAME) else 1
         self._span = max(frame_size // self._period, 1) * self._period
         frame_size = self._span if self._cloned else min(frame_size, self._span)
         self._pipelines: list[Pipeline]
         if self._cloned:
             frames = FRAMES_PER_SPAN * threads if vectors is None else -(-vectors // frame_size)
             if not any(block._paces for block in plan.blocks):
-                self._span *= max(1, min(FRAMES_PER_SPAN, frames // threads))
+                fitting = int(SPAN_BYTES / plan.widest / frame_size)
+                self._span *= max(1, min(FRAMES_PER_SPAN, frames // threads, fitting))
             clones = max(1, min(threads, frames))
             self._pipelines = [ClonedPipeline(plan, frame_size, self.stopping) for _ in range(clones)]
         else:
             left = earlier._pipelines[0] if earlier and not earlier.error else None
             self._pipelines = [OrderedPipeline(plan, frame_size, self.stopping, start, left)]
+        self._blas_threads = threads // len(self._pipelines)
         self._started: list[Block] = []
         self._began, self._ended = perf_counter(), math.inf
         self._leader = threading.Thread(target=self._lead, name="streamproc", daemon=True)
@@ -70,14 +79,11 @@ class Scheduler:
         """Start the blocks and the threads. If this raises, call `halt`."""
         _running.add(self)
         # Sources first, so that no sink has replaced its file when a source turns out to be unusable.
-        for block, name in sorted(self._plan.blocks.items(), key=lambda pair: bool(pair[0].inputs)):
-            try:
-                block.start()
-            except (InputError, RunError):
-                raise
-            except Exception as error:
-                raise block_error(name, error) from error
+        for block in sorted(self.plan.blocks, key=lambda block: bool(block.inputs)):
+            self._prepare(block, block.start)
             self._started.append(block)
+        for block in self._started:
+            self._prepare(block, block._begin)
         self._began = perf_counter()
         self._leader.start()
 
@@ -89,15 +95,22 @@ class Scheduler:
         self.join()
 
     def join(self) -> None:
+        """Wait for the threads. The caller then answers for `error`."""
         if self._leader.is_alive():
             self._leader.join()
+        _unheard.discard(self)
+
+    def log_unheard(self) -> None:
+        with suppress(KeyError):
+            _unheard.remove(self)
+            logging.getLogger("streamproc").error("the flowgraph has stopped: %s", self.error)
 
     def profile(self) -> Profile:
         blocks = [
             BlockProfile(same[0].name, sum(one.seconds for one in same), sum(one.samples for one in same))
             for same in zip(*(pipeline.profiles for pipeline in self._pipelines), strict=True)
         ]
-        first = self._pipelines[0]
+        first, (held_by, reason) = self._pipelines[0], self._held or (None, "")
         return Profile(
             vectors=sum(pipeline.vectors for pipeline in self._pipelines),
             seconds=min(perf_counter(), self._ended) - self._began,
@@ -105,34 +118,51 @@ class Scheduler:
             frame_size=first.frame_size,
             blocks=blocks,
             _latencies=sum((Counter(dict(one.latencies.counts)) for one in self._pipelines), Counter()),
+            held_by=held_by,
+            _reason=reason,
         )
+
+    def _prepare(self, block: Block, step: Callable[[], None]) -> None:
+        try:
+            step()
+        except (InputError, RunError):
+            raise
+        except Exception as error:
+            raise block_error(self.plan.blocks[block], error) from error
 
     def _lead(self) -> None:
         if not self._duty.acquire(blocking=False):
             return
+        self._guarded(self._share_work)
+        self._conclude()
+
+    def _share_work(self) -> None:
         first, *others = self._pipelines
         helpers = [
             threading.Thread(target=self._work, args=(pipeline,), name="streamproc", daemon=True)
             for pipeline in others
         ]
-        for helper in helpers:
-            self._guarded(helper.start)
-        self._work(first)
-        for helper in filter(threading.Thread.is_alive, helpers):
-            helper.join()
+        with blas_threads(self._blas_threads):
+            for helper in helpers:
+                self._guarded(helper.start)
+            self._work(first)
+            for helper in filter(threading.Thread.is_alive, helpers):
+                helper.join()
         if not self._cloned and (first.finished or self.stopping.is_set()):
             self._dispenser.position = self._start + first.vectors
-        self._conclude()
+            if first.vectors:
+                self._dispenser.mark = first.history.mark(self._dispenser.position)
 
     def _work(self, pipeline: Pipeline) -> None:
         def work() -> None:
             while not pipeline.finished and (
                 span := self._dispenser.take(self._span, self._end, self._period, self.stopping)
             ):
+                start, stop, mark = span
                 try:
-                    pipeline.run(*span)
+                    mark = pipeline.run(start, stop, mark)
                 finally:
-                    self._dispenser.release()
+                    self._dispenser.release(mark)
 
         current.context = pipeline.context
         self._guarded(work)
@@ -142,13 +172,18 @@ class Scheduler:
         for block in reversed(self._started):
             self._guarded(partial(self._stop_block, block))
         _running.discard(self)
+        if self.error:
+            _unheard.add(self)
+            timer = threading.Timer(UNHEARD_SECONDS, self.log_unheard)
+            timer.daemon = True
+            timer.start()
         self.done.set()
 
     def _stop_block(self, block: Block) -> None:
         try:
             block.stop()
         except Exception as error:
-            raise block_error(self._plan.blocks[block], error) from error
+            raise block_error(self.plan.blocks[block], error) from error
 
     def _guarded(self, action: Callable[[], None]) -> None:
         """Keep the first exception for `wait` to raise, and bring the other threads to an end."""
@@ -161,6 +196,10 @@ class Scheduler:
 
 @atexit.register
 def _halt_all() -> None:
-    """A program that ends while a graph runs still completes its files."""
+    """A program that ends while a graph runs still completes its files, and names a block that failed."""
     for scheduler in _running.copy():
         scheduler.halt()
+        if scheduler.error:
+            _unheard.add(scheduler)
+    for scheduler in _unheard.copy():
+        scheduler.log_unheard()

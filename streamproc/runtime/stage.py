@@ -4,15 +4,14 @@ import math
 from collections import Counter
 from fractions import Fraction
 from functools import cached_property
-from numbers import Integral
 from time import perf_counter
 
 import numpy as np
 
 from streamproc.runtime.buffers import Buffer, Queue, read_only
 from streamproc.runtime.context import Context
+from streamproc.runtime.history import History
 from streamproc.runtime.node import Node
-from streamproc.runtime.pipeline import block_error
 from streamproc.runtime.ports import Tag
 from streamproc.runtime.profile import BlockProfile
 from streamproc.values import Array
@@ -20,10 +19,16 @@ from streamproc.values import Array
 
 class Stage:
     def __init__(
-        self, node: Node, profile: BlockProfile, context: Context, start: int, frame_size: int
+        self,
+        node: Node,
+        profile: BlockProfile,
+        context: Context,
+        history: History,
+        steps: int,
+        frame_size: int,
     ) -> None:
         self.node, self.profile = node, profile
-        self.steps = self.goal = math.ceil(start * node.pace)
+        self.steps = self.goal = steps
         self.queues = [
             Queue(f"{node.name}.{port.name}", feed.format, port.rate, self.steps * port.rate)
             for port, feed in node.connected
@@ -31,14 +36,14 @@ class Stage:
         self.readers: list[list[tuple[Stage, Queue]]] = [[] for _ in node.outputs]
         self.closed = False
         self.wanted = True  # a sink has room for what this block gives
-        self._context = context
+        self._context, self._history = context, history
         self._quota = math.ceil(frame_size * node.pace)
         self._buffers = [Buffer() for _ in node.outputs]
-        self._written = [self.steps * port.rate for port in node.outputs]
+        self.written = [self.steps * port.rate for port in node.outputs]
 
     def resume(self, earlier: "Stage") -> None:
         """Go on from the last run, with the samples and tags that it left waiting."""
-        self.steps, self.queues, self._written = earlier.steps, earlier.queues, earlier._written
+        self.steps, self.queues, self.written = earlier.steps, earlier.queues, earlier.written
         self.wanted = earlier.wanted or earlier.closed
         for queue in self.queues:
             queue.ended = False
@@ -112,10 +117,7 @@ class Stage:
         context.position, context.finished = self.steps * node.rate, False
         context.tags, context.added_tags = [tag for tag, _ in arrived], []
         began = perf_counter()
-        try:
-            filled = _checked(node.block.process(*inputs, *outputs), outputs)
-        except Exception as error:
-            raise block_error(node.name, error) from error
+        filled = node.call(*self._history.added(node, inputs), *outputs)
         self.profile.seconds += perf_counter() - began
         self.profile.samples += counts[0] if counts else outputs[0].shape[1] if filled is None else filled
         self.steps += steps if counts or filled is None else -(-filled // node.rate)
@@ -138,21 +140,12 @@ class Stage:
         return sorted(found.values(), key=lambda pair: pair[1])
 
     def _send(self, output: int, frame: Array, count: int, arrived: list[tuple[Tag, Fraction]]) -> None:
-        first = self._written[output] + self.node.block.tag_delay
+        first = self.written[output] + self.node.block.tag_delay
         tags = [tag._replace(position=first + min(int(at * frame.shape[1]), count)) for tag, at in arrived]
         tags += self._context.added_tags
-        self._written[output] += count
+        self.written[output] += count
         frame = read_only(np.ascontiguousarray(frame[:, :count]))
         for stage, queue in self.readers[output]:
             if not stage.closed:
                 queue.put(frame)
                 queue.tags += tags
-
-
-def _checked(filled: object, outputs: list[Array]) -> int | None:
-    if filled is None:
-        return None
-    room = min((frame.shape[1] for frame in outputs), default=0)
-    if not isinstance(filled, Integral) or not 0 <= int(filled) <= room:
-        raise TypeError(f"process must fill its outputs, and return nothing or a sample count up to {room}")
-    return int(filled)

@@ -52,8 +52,8 @@ STATELESS = {
         reverse_steps(padded(x, n), n)[:, : x.shape[1]],
         1,
     ),
+    "delay": lambda x, n: (sp.Delay(3 * n), np.pad(x, [(0, 0), (3 * n, 0)])[:, : x.shape[1]], 1),
 }
-REMEMBERING = {"delay": lambda x, n: (sp.Delay(3 * n), np.pad(x, [(0, 0), (3 * n, 0)])[:, : x.shape[1]], 1)}
 SHORTENING = {
     "head": lambda x, n: (sp.Head(7 * n), x[:, : 7 * n], 1),
     "keep even": lambda x, n: (KeepEven(), x[:, x[0] % 2 == 0], 1),
@@ -107,7 +107,7 @@ def assert_collected(expected):
 @settings(max_examples=250)
 @given(st.data(), st.integers(1, 70))
 def test_a_finite_graph_ends_and_matches_at_any_frame_size(data, frame_size):
-    graph, expected = finite_graph(data, STATELESS | REMEMBERING | SHORTENING)
+    graph, expected = finite_graph(data, STATELESS | SHORTENING)
     run_to_end(graph, frame_size=frame_size)
     assert_collected(expected)
 
@@ -115,7 +115,7 @@ def test_a_finite_graph_ends_and_matches_at_any_frame_size(data, frame_size):
 @settings(max_examples=150)
 @given(st.data(), st.lists(st.tuples(st.integers(0, 30), st.integers(1, 20)), min_size=1, max_size=3))
 def test_a_finite_graph_matches_however_it_is_cut_into_runs(data, runs):
-    graph, expected = finite_graph(data, STATELESS | REMEMBERING | SHORTENING)
+    graph, expected = finite_graph(data, STATELESS | SHORTENING)
     for vectors, frame_size in [*runs, (None, 16), (None, 5)]:
         run_to_end(graph, vectors, frame_size=frame_size)
     assert_collected(expected)
@@ -135,3 +135,18 @@ def test_a_stateless_graph_matches_at_any_thread_count(data, frame_size, threads
     if isinstance(graph._scheduler._pipelines[0], ClonedPipeline):  # so every step was whole
         assert profile.threads == min(threads, math.ceil(vectors / profile.frame_size))
         assert_collected(expected)
+
+
+@settings(max_examples=120)
+@given(st.data(), st.integers(0, 100), st.integers(1, 50), st.integers(1, 3))
+def test_a_stateless_graph_gives_the_same_samples_from_any_position(data, position, frame_size, threads):
+    graph, ramp = sp.Flowgraph(), Ramp()
+    graph.connect(ramp)
+    expected = grow(data, graph, [Signal(ramp.output, np.arange(432)[None])], STATELESS)
+    for vectors in (0, 144, 144 - position % 144, 144):
+        run_to_end(
+            graph, vectors, frame_size=frame_size, threads=threads, position=None if vectors else position
+        )
+    for sink, whole in expected:
+        for (_, first), frame in sink._frames.items():
+            np.testing.assert_array_equal(frame, whole[:, first : first + frame.shape[1]])
