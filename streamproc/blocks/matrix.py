@@ -1,12 +1,13 @@
 """The block that multiplies by a matrix, and the merging of such blocks."""
 
-import contextlib
+import threading
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamproc.channels.sequence import Changing, MatrixSequence, coherence_of, combine, during
+from streamproc.channels.sequence import FOREVER, Changing, MatrixSequence, coherence_of, combine, during
 from streamproc.errors import InputError
 from streamproc.kernels.matrix import multiply, pack
 from streamproc.mimo.checks import as_matrix
@@ -21,20 +22,8 @@ class Affine(NamedTuple):
     """y = A x + B w. It is replaced whole, so a running thread never sees half of a change."""
 
     matrix: Changing
-    noise_root: Changing | None
+    noise_root: Array | None
     packed: Changing
-
-    @classmethod
-    def of(cls, matrix: Changing, noise_root: Changing | None = None) -> "Affine":
-        parts = [matrix] if noise_root is None else [matrix, noise_root]
-        return cls(matrix, noise_root, combine(pack, *parts))
-
-    def then(self, following: "Affine") -> "Affine":
-        """The product, in double precision. At most one of the two has noise."""
-        root = following.noise_root
-        if self.noise_root is not None:
-            root = combine(np.matmul, following.matrix, self.noise_root)
-        return Affine.of(combine(np.matmul, following.matrix, self.matrix), root)
 
 
 class LinearBlock(Block):
@@ -42,36 +31,34 @@ class LinearBlock(Block):
 
     stateless = True
 
-    def __init__(self, matrix: Changing, noise_root: Changing | None = None) -> None:
+    def __init__(self, matrix: Changing) -> None:
         rows, columns = matrix.shape
         self.input, self.output = self.add_input(streams=columns), self.add_output(streams=rows)
         self._multiply = multiply()
         self._factors: list[LinearBlock] = [self]
-        self._set(matrix, noise_root)
+        self._set(matrix)
         if isinstance(matrix, MatrixSequence):
             self.max_frame_size = matrix.batch * matrix.coherence  # so that a frame needs about one batch
 
     def process(self, x: Array, out: Array) -> None:
-        packed, position = self._current().packed, self.position
+        packed, position = self._packed(), self.position
         self._multiply(
             x, during(packed, position, x.shape[1]), coherence_of(packed), self.random_key, position, out
         )
 
     def merged_with(self, following: Block) -> Block | None:
-        if isinstance(following, LinearBlock):
-            factors = self._factors + following._factors
-            plain = all(
-                getattr(factor.process, "__func__", None) is LinearBlock.process for factor in factors
-            )
-            if plain and sum(factor._affine.noise_root is not None for factor in factors) <= 1:
-                with contextlib.suppress(InputError):  # they change at different samples
-                    return _Product(factors)
-        return None
+        if not isinstance(following, LinearBlock) or (self._noisy and following._noisy):
+            return None
+        plain = all(
+            getattr(one.process, "__func__", None) is LinearBlock.process for one in (self, following)
+        )
+        together = len({self._coherence, following._coherence} - {FOREVER}) <= 1
+        return _Product(self, following) if plain and together else None
 
-    def _current(self) -> Affine:
-        return self._affine
+    def _packed(self) -> Changing:
+        return self._affine.packed
 
-    def _set(self, matrix: Changing, noise_root: Changing | None = None) -> None:
+    def _set(self, matrix: Changing, noise_root: Array | None = None) -> None:
         if matrix.shape != (wired := (self.output.streams, self.input.streams)):
             raise InputError(
                 f"{name_of(self)} is wired for the shape {wired}, so it cannot take {matrix.shape}"
@@ -80,34 +67,38 @@ class LinearBlock(Block):
             largest = np.abs(part).max(initial=0) if isinstance(part, np.ndarray) else 0
             if largest and not SINGLE_PRECISION[0] < largest < SINGLE_PRECISION[1]:
                 raise InputError(f"{name_of(self)} has a gain of {largest:.0e}, which complex64 cannot carry")
-        self._affine = Affine.of(matrix, noise_root)
+        self._noisy, self._coherence = noise_root is not None, coherence_of(matrix)
+        self._affine = Affine(matrix, noise_root, combine(partial(pack, noise_root=noise_root), matrix))
 
 
 class _Product(LinearBlock):
-    """Neighbouring blocks multiplied out. It follows any change to their matrices."""
+    """Neighbouring blocks, multiplied out when first run, and again after any change to their matrices."""
 
-    def __init__(self, factors: list[LinearBlock]) -> None:
-        self.add_input(streams=factors[0].input.streams)
-        self.add_output(streams=factors[-1].output.streams)
-        self._multiply, self._factors = multiply(), factors
-        self.random_key = next(
-            (factor.random_key for factor in factors if factor._affine.noise_root is not None), 0
-        )
-        self._product = self._multiplied_out()
+    def __init__(self, first: LinearBlock, second: LinearBlock) -> None:
+        self.add_input(streams=first.inputs[0].streams)
+        self.add_output(streams=second.outputs[0].streams)
+        self._multiply, self._factors = first._multiply, first._factors + second._factors
+        self._noisy, self._coherence = first._noisy or second._noisy, min(first._coherence, second._coherence)
+        self.random_key = (first if first._noisy else second).random_key
+        self._parts: list[Affine] = []
+        self._lock = threading.Lock()
 
-    def _multiplied_out(self) -> tuple[list[Affine], Affine]:
-        product, *others = parts = [factor._affine for factor in self._factors]
-        for following in others:
-            product = product.then(following)
-        return parts, product
+    def _packed(self) -> Changing:
+        with self._lock:
+            parts = [factor._affine for factor in self._factors]
+            if list(map(id, parts)) != list(map(id, self._parts)):
+                roots = [part.noise_root for part in parts]
+                self._product = combine(partial(_multiplied_out, roots), *(part.matrix for part in parts))
+                self._parts = parts
+            return self._product
 
-    def _current(self) -> Affine:
-        parts, product = self._product
-        for part, factor in zip(parts, self._factors, strict=True):
-            if part is not factor._affine:
-                _, product = self._product = self._multiplied_out()
-                break
-        return product
+
+def _multiplied_out(roots: list[Array | None], *matrices: Array) -> Array:
+    """[A B] for a chain in which at most one block has noise, worked out in double precision."""
+    matrix, noise = matrices[0], roots[0]
+    for following, root in zip(matrices[1:], roots[1:], strict=True):
+        matrix, noise = following @ matrix, root if noise is None else following @ noise
+    return pack(matrix, noise)
 
 
 class MatrixMultiply(LinearBlock):
@@ -134,7 +125,9 @@ def as_changing(name: str, value: ArrayLike | MatrixSequence) -> Changing:
     if isinstance(value, np.ndarray) and value.ndim == 2 and not value.size:
         return value
     if hasattr(value, "draw") or getattr(value, "ndim", 0) == 3:
-        raise InputError(f"{name} changes along the stream, so give it as MatrixSequence(stack, coherence)")
+        raise InputError(
+            f"{name} changes along the stream, so give it as MatrixSequence(matrices, coherence)"
+        )
     matrix = as_matrix(name, value)
     matrix.setflags(write=False)  # an edit in place would never reach the kernel
     return matrix

@@ -2,13 +2,21 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamproc.channels.fading import Fading
 from streamproc.errors import InputError
 from streamproc.limits import MAX_VECTORS
+from streamproc.mimo.checks import as_channel
+from streamproc.mimo.transceiver import designer
 from streamproc.values import Array, as_count
+
+if TYPE_CHECKING:
+    from streamproc.channels.designs import DesignSequence
 
 FOREVER = 1 << 62  # the coherence of a matrix that never changes
 BATCH_VECTORS = 1 << 18
@@ -19,17 +27,28 @@ BATCH_BYTES = 1 << 22
 class MatrixSequence:
     """Matrix k is in force from sample k · coherence, in every block that is given the sequence.
 
-    `matrices` is a stack (count, rows, columns), which is played in order and then again, or a
-    function `(first, count) -> stack` that depends on nothing else. A function is asked for `batch`
-    matrices at a time. Since the position alone picks the matrix, blocks change at the same sample,
-    and their graph can still be cloned across threads.
+    `matrices` is a stack (count, rows, columns), which is played in order and then again, a `Fading`,
+    whose draws `seed` picks, or a function `(first, count) -> stack` that depends on nothing else.
+    A function is asked for `batch` matrices at a time. Since the position alone picks the matrix, blocks
+    change at the same sample, and their graph can still be cloned across threads.
     """
 
     def __init__(
-        self, matrices: ArrayLike | Callable[[int, int], Array], coherence: int, *, batch: int | None = None
+        self,
+        matrices: ArrayLike | Fading | Callable[[int, int], Array],
+        coherence: int,
+        *,
+        batch: int | None = None,
+        seed: int = 0,
     ) -> None:
         self.coherence = as_count("coherence", coherence, most=MAX_VECTORS)
-        self._function = matrices if callable(matrices) else _played_in_order(np.asarray(matrices))
+        self.length: int | None = None  # of a stack, after which its matrices repeat
+        if isinstance(matrices, Fading):
+            matrices = partial(matrices.draw, key=as_count("seed", seed, least=0, most=2**64 - 1))
+        elif not callable(matrices):
+            stack = np.asarray(matrices)
+            matrices, self.length = _played_in_order(stack), len(stack)
+        self._function: Callable[[int, int], Array] = matrices
         self._held = threading.local()
         first = np.asarray(self._function(0, 1))
         self.shape: tuple[int, ...] = first.shape[1:]
@@ -37,10 +56,50 @@ class MatrixSequence:
 
     def take(self, first: int, count: int) -> Array:
         """Matrices `first` to `first + count`, as a stack."""
+        return np.ascontiguousarray(self._from_batch(first, count, self.batch))
+
+    def window(self, first: int, count: int) -> Array:
+        """As `take`, in any memory order. One matrix is a look at the shape, so it fetches no batch."""
+        return self._from_batch(first, count, self.batch if count > 1 else 1)
+
+    def at(self, position: int, samples: int) -> Array:
+        """The matrix of each sample in a frame, (samples, rows, columns).
+
+        In a block's `process`, that is `sequence.at(self.position, frame.shape[1])`.
+        """
+        draws = (position % self.coherence + np.arange(samples)) // self.coherence
+        matrices: Array = during(self, position, samples)[draws]
+        return matrices
+
+    def map(self, function: Callable[[Array], Array]) -> "MatrixSequence":
+        """The sequence of `function(stack)`, such as `np.linalg.pinv`. It must treat each matrix alone."""
+        return _combined(function, self)
+
+    def design(
+        self,
+        covariance: ArrayLike | None = None,
+        noise: ArrayLike | None = None,
+        *,
+        power: float | None = None,
+        scheme: str = "diagonal",
+        precoder: ArrayLike | None = None,
+    ) -> "DesignSequence":
+        """`design_transceiver` for each of these channels, made as the stream reaches it."""
+        from streamproc.channels.designs import DesignSequence
+
+        if len(self.shape) != 2:
+            raise InputError(f"a design needs a sequence of matrices, not of arrays shaped {self.shape}")
+        design = designer(self.shape, covariance, noise, power, scheme, precoder)
+        if self.length is None:
+            return DesignSequence(self, design)
+        checked = as_channel("channel", self.take(0, self.length), stack=True)
+        return DesignSequence(MatrixSequence(checked, self.coherence, batch=self.batch), design)
+
+    def _from_batch(self, first: int, count: int, batch: int) -> Array:
         start, stack = getattr(self._held, "batch", None) or (0, np.empty(0))
         if not start <= first <= start + len(stack) - count:
-            wanted = max(count, self.batch)
-            start, stack = self._held.batch = first, np.ascontiguousarray(self._function(first, wanted))
+            wanted = max(count, batch)
+            start, stack = self._held.batch = first, np.asarray(self._function(first, wanted))
             if stack.shape != (wanted, *self.shape):
                 raise InputError(f"a sequence's function gave {stack.shape} for {(wanted, *self.shape)}")
         taken: Array = stack[first - start : first - start + count]
@@ -73,18 +132,17 @@ def during(value: Changing, position: int, samples: int) -> Array:
 
 def combine(function: Callable[..., Array], *operands: Changing) -> Changing:
     """Apply a function of matrices now, or draw by draw if any of them changes."""
+    changes = any(isinstance(operand, MatrixSequence) for operand in operands)
+    return _combined(function, *operands) if changes else function(*operands)
+
+
+def _combined(function: Callable[..., Array], *operands: Changing) -> MatrixSequence:
     sequences = [operand for operand in operands if isinstance(operand, MatrixSequence)]
-    if not sequences:
-        return function(*operands)
     if len({sequence.coherence for sequence in sequences}) > 1:
         raise InputError("matrices that change together must have the same coherence")
 
     def stack(first: int, count: int) -> Array:
-        if count == 1:  # only a look at the shape, so spare the operands a whole batch
-            return function(
-                *(m._function(first, 1) if isinstance(m, MatrixSequence) else m for m in operands)
-            )
-        return function(*(m.take(first, count) if isinstance(m, MatrixSequence) else m for m in operands))
+        return function(*(m.window(first, count) if isinstance(m, MatrixSequence) else m for m in operands))
 
     return MatrixSequence(stack, sequences[0].coherence, batch=min(sequence.batch for sequence in sequences))
 

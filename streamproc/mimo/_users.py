@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from streamproc.errors import InputError
 from streamproc.limits import MAX_USERS, check_size
 from streamproc.mimo.algebra import adjoint, eigen_root, gram, hermitian_power
-from streamproc.mimo.checks import MAGNITUDES, as_covariance, as_matrix, as_noise
+from streamproc.mimo.checks import MAGNITUDES, as_channel, as_covariance, as_noise
 from streamproc.values import Array, Complex, Real, as_number
 
 Matrices = Sequence[ArrayLike] | Array
@@ -50,7 +50,7 @@ def as_channels(channels: Matrices) -> list[Complex]:
 
 def as_listed_matrix(name: str, entry: Any) -> Complex:
     """Return an entry of a list of matrices. A flat one may be the row of a bare matrix."""
-    matrix = as_matrix(name, entry)
+    matrix = as_channel(name, entry)
     if np.ndim(entry) == 1:
         raise InputError(f"{name} is a flat row: give a list of matrices, as in [H1, H2], or [H] for one")
     return matrix

@@ -30,10 +30,15 @@ def trace(matrix: Array) -> Real:
     return power
 
 
+def rounding_of(matrix: Array) -> float:
+    """The share of a matrix's norm that double precision may leave in a null direction."""
+    return 8 * max(matrix.shape[-2:]) * EPSILON
+
+
 def eigen_root(covariance: Array) -> Array:
     """The paper's S^½ = U Λ^½, strongest column first. Columns past the rank are exactly zero."""
     values, vectors = np.linalg.eigh(-covariance)
-    values = np.where(-values > -8 * values.shape[-1] * EPSILON * values[..., :1], -values, 0)
+    values = np.where(-values > -rounding_of(covariance) * values[..., :1], -values, 0)
     root: Array = vectors * np.sqrt(values.clip(0))[..., None, :]
     return root
 

@@ -1,10 +1,13 @@
 """Whitening, capacity and water-filling for one link y = H x + z."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamproc.mimo.algebra import EPSILON, adjoint, eigen_root, gram, hermitian_power, log_det, pour
-from streamproc.mimo.checks import as_covariance, as_matrix, as_noise
+from streamproc.errors import InputError
+from streamproc.mimo.algebra import adjoint, eigen_root, gram, hermitian_power, log_det, pour, rounding_of
+from streamproc.mimo.checks import as_channel, as_covariance, as_noise
 from streamproc.values import Array, Complex, Real, as_number
 
 
@@ -13,32 +16,38 @@ def whitening_matrix(noise: ArrayLike) -> Complex:
     return hermitian_power(as_noise("noise", noise), -0.5)
 
 
-def capacity(channel: ArrayLike, covariance: ArrayLike, noise: ArrayLike | None = None) -> float:
-    """C(S_x) = log2 det(I + S_z⁻¹ H S_x H^H), in bit/s/Hz.
+def capacity(channel: ArrayLike, covariance: ArrayLike, noise: ArrayLike | None = None) -> Any:
+    """C(S_x) = log2 det(I + S_z⁻¹ H S_x H^H), in bit/s/Hz: a float, or an array for a stack.
 
     H is (receive, transmit), S_x (transmit, transmit), and S_z (receive, receive) or the identity.
+    H, S_x or both may be a stack, (count, rows, columns).
     """
     white = whitened(channel, noise)
-    return float(log_det(white @ eigen_root(as_covariance("covariance", covariance, white.shape[1]))))
+    sent = as_covariance("covariance", covariance, white.shape[-1], stack=True)
+    if white.ndim == sent.ndim == 3 and len(white) != len(sent):
+        raise InputError(f"there are {len(sent):,} covariances for {len(white):,} channels")
+    rates = log_det(white @ eigen_root(sent))
+    return rates if rates.ndim else float(rates)
 
 
 def water_fill(channel: ArrayLike, power: float = 1.0, noise: ArrayLike | None = None) -> Complex:
     """The covariance S_x, (transmit, transmit), of greatest capacity among those of trace `power`.
 
-    `power` is linear. A zero channel gives a zero covariance.
+    `power` is linear. A zero channel gives a zero covariance. A stack of channels gives a stack, and each
+    has the whole power.
     """
     return gram(water_filled_svd(whitened(channel, noise), as_number("power", power, least=0))[2])
 
 
 def whitened(channel: ArrayLike, noise: ArrayLike | None) -> Complex:
     """The checked channel as it looks after whitening: S_z^(−½) H."""
-    matrix = as_matrix("channel", channel)
-    return hermitian_power(as_noise("noise", noise, len(matrix)), -0.5) @ matrix
+    matrix = as_channel("channel", channel, stack=True)
+    return hermitian_power(as_noise("noise", noise, matrix.shape[-2]), -0.5) @ matrix
 
 
 def water_filled_svd(white: Array, power: Array | float) -> tuple[Array, Real, Array]:
     """Decoder U, gains φ and precoder V = V_H P^½ for whitened channels (..., receive, transmit)."""
     left, values, right = np.linalg.svd(white, full_matrices=False)
-    values = np.where(values > 8 * max(white.shape[-2:]) * EPSILON * values[..., :1], values, 0)
+    values = np.where(values > rounding_of(white) * values[..., :1], values, 0)
     amplitudes = np.sqrt(pour(values**2, power))
     return left, values * amplitudes, adjoint(right) * amplitudes[..., None, :]

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from streamproc.errors import InputError
 from streamproc.limits import check_size
 from streamproc.mimo.algebra import adjoint
+from streamproc.mimo.precision import precision_of, without_rounding
 from streamproc.values import Array, Complex
 
 ROUNDING = 1e-3  # asymmetry or negativity below this share of the matrix's norm is rounding
@@ -46,31 +47,41 @@ def as_matrix(name: str, value: ArrayLike, *, stack: bool = False) -> Complex:
     return matrix
 
 
-def as_covariance(name: str, value: ArrayLike, size: int | None = None, side: str = "transmit") -> Complex:
+def as_channel(name: str, value: ArrayLike, *, stack: bool = False) -> Complex:
+    """As `as_matrix`, for a matrix whose rank matters: single-precision rounding does not add to it."""
+    matrix = as_matrix(name, value, stack=stack)
+    return without_rounding(matrix, precision_of(matrix))
+
+
+def as_covariance(
+    name: str, value: ArrayLike, size: int | None = None, side: str = "transmit", *, stack: bool = False
+) -> Complex:
     """Return a Hermitian positive semi-definite matrix, with faults that are only rounding removed.
 
     `size` is the number of antennas on the channel's `side`, where that is known.
     """
-    matrix = as_matrix(name, value)
-    if matrix.shape[0] != matrix.shape[1]:
+    matrix = as_matrix(name, value, stack=stack)
+    if matrix.shape[-2] != matrix.shape[-1]:
         raise InputError(f"{name} must be square, but it is {size_of(matrix)}")
-    if size is not None and len(matrix) != size:
+    if size is not None and matrix.shape[-1] != size:
         raise InputError(f"{name} is {size_of(matrix)}, but the channel has {size} {side} antennas")
     tolerance = _rounding(matrix)
     asymmetry = np.abs(matrix - adjoint(matrix))
-    if asymmetry.max() > tolerance:
-        row, column = np.argwhere(asymmetry == asymmetry.max())[0] + 1
+    if (asymmetry := asymmetry * (asymmetry > tolerance[..., None, None])).any():
+        *_, row, column = np.argwhere(asymmetry == asymmetry.max())[0] + 1
         raise InputError(
             f"{name} is not Hermitian: entry ({row}, {column}) is not the conjugate of ({column}, {row})"
         )
-    matrix = (matrix + adjoint(matrix)) / 2
+    matrix = _hermitian(without_rounding(_hermitian(matrix), precision_of(matrix)))
     values, vectors = np.linalg.eigh(matrix)
-    negative_power = matrix.diagonal().real.min() < -SINGULAR * values[-1]  # rounding keeps the sign
-    if values[0] < -tolerance or negative_power:
-        raise InputError(f"{name} is not positive semi-definite: it has the eigenvalue {values[0]:.4g}")
-    if values[0] < -SINGULAR * values[-1]:
-        matrix = (vectors * values.clip(0)) @ adjoint(vectors)
-    return matrix
+    least, floor = values[..., 0], -SINGULAR * values[..., -1]
+    negative_power = matrix.diagonal(0, -2, -1).real.min(axis=-1) < floor  # rounding keeps the sign
+    if (indefinite := (least < -tolerance) | negative_power).any():
+        raise InputError(
+            f"{name} is not positive semi-definite: it has the eigenvalue {least[indefinite].min():.4g}"
+        )
+    clipped = (vectors * values.clip(0)[..., None, :]) @ adjoint(vectors)
+    return np.where((least < floor)[..., None, None], clipped, matrix)
 
 
 def as_noise(name: str, value: ArrayLike | None, size: int | None = None) -> Complex:
@@ -91,8 +102,13 @@ def white_if_number(name: str, noise: ArrayLike, size: int) -> ArrayLike:
     return np.eye(size) * as_covariance(name, noise) if np.isscalar(noise) else noise
 
 
-def _rounding(matrix: Complex) -> float:
+def _hermitian(matrix: Complex) -> Complex:
+    return (matrix + adjoint(matrix)) / 2
+
+
+def _rounding(matrix: Complex) -> Array:
     """The largest fault that rounding explains. Small entries typed to four decimals get more room."""
-    norm = float(np.linalg.norm(matrix))
-    typed = np.allclose(matrix, matrix.round(4), rtol=1e-9, atol=0)
-    return max(ROUNDING * norm, min(1e-4 * len(matrix), 10 * ROUNDING * norm) if typed else 0)
+    norm = np.linalg.norm(matrix, axis=(-2, -1))
+    typed = np.isclose(matrix, matrix.round(4), rtol=1e-9, atol=0).all(axis=(-2, -1))
+    room = np.minimum(1e-4 * matrix.shape[-1], 10 * ROUNDING * norm)
+    return np.asarray(np.maximum(ROUNDING * norm, room * typed))

@@ -19,7 +19,7 @@ from streamproc.mimo._users import (
     padded,
 )
 from streamproc.mimo.algebra import EPSILON, adjoint, pour, sum_rate
-from streamproc.mimo.checks import as_matrix
+from streamproc.mimo.checks import as_channel
 from streamproc.mimo.optimum import Optimum
 from streamproc.values import Complex, Real
 
@@ -46,17 +46,22 @@ def optimize_cognitive(
     The covariance always meets the constraints, to rounding. The search has converged when the duality
     gap proves the rate within `tolerance` bit/s/Hz of the greatest.
     """
-    matrix = as_matrix("channel", channel)
+    matrix = as_channel("channel", channel)
     receive, transmit = matrix.shape
     white = as_whitener("noise", noise, receive) @ matrix
     power = as_amount("power", power)
     paths = _as_primaries(primaries, transmit)
     caps = as_amounts("limit", limits, len(paths), "primary")
-    tolerance, max_iterations = as_stopping(tolerance, max_iterations)
+    stopping = as_stopping(tolerance, max_iterations)
+    return optimize_constrained(white, *_normalized(transmit, power, paths, caps), *stopping)
 
-    basis, constraints = _normalized(transmit, power, paths, caps)
-    reduced = white @ basis
-    if power_of(reduced) <= (8 * transmit * EPSILON) ** 2 * power * power_of(white):
+
+def optimize_constrained(
+    white: Complex, basis: Complex, constraints: Complex, tolerance: float, max_iterations: int
+) -> Optimum:
+    """The best S = B X B^H with every tr(C_i X C_i^H) ≤ 1. The C_i together must bound X."""
+    transmit, reduced = len(basis), white @ basis
+    if power_of(reduced) <= (8 * transmit * EPSILON) ** 2 * power_of(white) * power_of(basis):
         return Optimum((np.zeros((transmit, transmit), np.complex128),), np.zeros(1), 1, True, np.zeros(1))
 
     dual = _Dual.at(reduced, constraints, np.ones(len(constraints)))

@@ -8,17 +8,27 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamproc.mimo.algebra import adjoint, gram, row_power
+from streamproc.mimo.algebra import adjoint, gram, rounding_of, row_power
 from streamproc.values import Array, Real
 
 Filter = tuple[Array, Real, Array | None]
 
 
 def zero_forcing(effective: Array) -> Filter:
-    """F = Φ⁺, so that SNR = 1 / ‖f‖²."""
+    """F = Φ⁺ for independent columns, so that SNR = 1 / ‖f‖²."""
     lengths = reciprocal(np.sqrt(row_power(adjoint(effective))))  # a weak stream must not pass for a null one
     rows = lengths[..., None] * np.linalg.pinv(effective * lengths[..., None, :])
     return rows, reciprocal(row_power(rows)), None
+
+
+def pseudo_inverse(effective: Array, rank: Array) -> Filter:
+    """F = Φ⁺ for a Φ of the given rank. What it cannot null of the other streams counts as noise."""
+    left, values, right = np.linalg.svd(effective, full_matrices=False)
+    kept = np.arange(values.shape[-1]) < rank[..., None]
+    rows = (adjoint(right) * reciprocal(values * kept)[..., None, :]) @ adjoint(left)
+    response = rows @ effective
+    leakage = row_power(response * (1 - np.eye(response.shape[-1])))
+    return rows, np.abs(_diagonal(response)) ** 2 * reciprocal(leakage + row_power(rows)), None
 
 
 def mmse(effective: Array) -> Filter:
@@ -55,8 +65,11 @@ def receive(
     receiver: Callable[[Array], Filter], white: Array, precoder: Array, sort: bool
 ) -> tuple[Array, Array, Array | None, Real, Real]:
     """Precoder, decoder with unit columns, feedback, gains and SNRs; with `sort`, strongest first."""
-    rows, snr, earlier = receiver(white @ precoder)
-    snr = snr * precoder.any(axis=-2)
+    effective = white @ precoder
+    floor = rounding_of(white) ** 2 * row_power(white).sum(axis=-1)[..., None] * row_power(adjoint(precoder))
+    arrives = row_power(adjoint(effective)) > floor
+    rows, snr, earlier = receiver(effective * arrives[..., None, :])
+    snr = snr * arrives
     if sort:
         order = np.argsort(-snr, axis=-1, kind="stable")
         precoder, (rows, snr, earlier) = _columns(precoder, order), _reordered((rows, snr, earlier), order)

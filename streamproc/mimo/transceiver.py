@@ -1,6 +1,8 @@
 """Designing a link's precoder and decoder: Liu and Zhang's Theorem 1, and the schemes it is compared with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,17 @@ from numpy.typing import ArrayLike
 
 from streamproc.errors import InputError
 from streamproc.mimo import receivers
-from streamproc.mimo.algebra import EPSILON, adjoint, eigen_root, gram, hermitian_power, row_power, sum_rate
+from streamproc.mimo.algebra import (
+    adjoint,
+    eigen_root,
+    gram,
+    hermitian_power,
+    rounding_of,
+    row_power,
+    sum_rate,
+)
 from streamproc.mimo.capacity import water_filled_svd
-from streamproc.mimo.checks import as_covariance, as_matrix, as_noise, size_of
+from streamproc.mimo.checks import as_channel, as_covariance, as_noise, size_of
 from streamproc.mimo.uniform import uniform_precoder
 from streamproc.tables import Table, Tabular, cell
 from streamproc.values import Array, Complex, Real, as_number, decibels
@@ -44,6 +54,7 @@ class Transceiver(Tabular):
     gains: Real  # φ, (D,)
     snr: Real  # linear, (D,), with what remains of the other streams counted as noise
     capacity: Any  # C(S_x) in bit/s/Hz
+    crosstalk: bool = False  # whether streams hear one another, so that a BER from `snr` is approximate
 
     @property
     def streams(self) -> int:
@@ -58,6 +69,12 @@ class Transceiver(Tabular):
     def equalizer(self) -> Complex:
         """diag(1/φ) U^H, (D, N): from the whitened signal to estimates on the constellation's scale."""
         return adjoint(self.decoder) * receivers.reciprocal(self.gains)[..., None]
+
+    @property
+    def snr_db(self) -> Real:
+        """`snr` in dB: −∞ for a stream that does not arrive."""
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(self.snr)
 
     @property
     def rate(self) -> Any:
@@ -106,12 +123,25 @@ def design_transceiver(
 ) -> Transceiver:
     """As `diagonalize`, for any scheme: diagonal, svd, zf, mmse, mmse-sic or ucd.
 
-    A `precoder` V, (transmit, streams), stands for the covariance V V^H. The receivers zf, mmse and
-    mmse-sic then use its columns in their order, in place of the covariance's eigenvectors, provided
-    that the channel keeps them independent.
+    The receivers zf, mmse and mmse-sic send along the covariance's eigenvectors, whatever the channel's
+    rank. Where it cannot keep them apart, zf uses the pseudo-inverse, and `crosstalk` is true.
+    A `precoder` V, (transmit, streams), stands for the covariance V V^H, and these three then send its
+    columns, in their order.
     """
-    matrix = as_matrix("channel", channel, stack=True)
-    receive, transmit = matrix.shape[-2:]
+    matrix = as_channel("channel", channel, stack=True)
+    return trimmed(designer(matrix.shape[-2:], covariance, noise, power, scheme, precoder)(matrix))
+
+
+def designer(
+    shape: tuple[int, ...],
+    covariance: ArrayLike | None,
+    noise: ArrayLike | None,
+    power: float | None,
+    scheme: str,
+    precoder: ArrayLike | None,
+) -> Callable[[Array], Transceiver]:
+    """Check all but the channel, and return the function that designs for channels of this shape."""
+    receive, transmit = shape
     if sum(given is not None for given in (covariance, power, precoder)) > 1:
         raise InputError("give only one of covariance, power and precoder: each fixes the transmit power")
     root = None
@@ -119,9 +149,14 @@ def design_transceiver(
         root = root_of(as_covariance("covariance", covariance, transmit))
     elif precoder is not None:
         root = as_root("precoder", precoder, transmit)
-    budget = as_number("power", 1 if power is None else power, least=0)
-    checked = as_noise("noise", noise, receive)
-    return trimmed(transceive(matrix, checked, root, budget, as_scheme(scheme), sort=precoder is None))
+    return partial(
+        transceive,
+        power=as_number("power", 1 if power is None else power, least=0),
+        noise=as_noise("noise", noise, receive),
+        root=root,
+        scheme=as_scheme(scheme),
+        sort=precoder is None,
+    )
 
 
 def as_scheme(name: object) -> str:
@@ -131,7 +166,7 @@ def as_scheme(name: object) -> str:
 
 
 def as_root(name: str, value: ArrayLike, transmit: int) -> Complex:
-    root = as_matrix(name, value)
+    root = as_channel(name, value)
     if len(root) != transmit:
         raise InputError(f"{name} is {size_of(root)}, but the channel has {transmit} transmit antennas")
     return root
@@ -156,42 +191,35 @@ def transceive(
     else:
         decoder, gains, precoder = _theorem_one(white, root)
     capacity = sum_rate(gains**2)[()]
-    snr, feedback = gains**2, None
+    snr, feedback, crosstalk = gains**2, None, False
     if scheme in RECEIVERS:
-        precoder = uniform_precoder(precoder, gains) if scheme == "ucd" else _plain_precoder(root, precoder)
+        rank = np.count_nonzero(gains, axis=-1, keepdims=True)[..., 0]
+        sent = uniform_precoder(precoder, gains) if scheme == "ucd" else root
+        sent = np.broadcast_to(sent, (*rank.shape, *sent.shape[-2:]))
+        streams = sent.any(axis=-2).sum(axis=-1)
+        crosstalk = bool(((rank < streams) & (rank > 0)).any()) if scheme == "zf" else sent.shape[-1] > 1
+        receiver = RECEIVERS[scheme]
+        if scheme == "zf" and (crosstalk or white.ndim > 2):
+            receiver = partial(receivers.pseudo_inverse, rank=rank)
         precoder, decoder, feedback, gains, snr = receivers.receive(
-            RECEIVERS[scheme], white, precoder, sort=sort and scheme != "ucd"
+            receiver, white, sent, sort=sort and scheme != "ucd"
         )
     return Transceiver(
-        scheme, channel, noise, whitener, root, precoder, decoder, feedback, gains, snr, capacity
+        scheme, channel, noise, whitener, root, precoder, decoder, feedback, gains, snr, capacity, crosstalk
     )
 
 
 def trimmed(design: Transceiver) -> Transceiver:
-    """Without the streams that never have any power."""
-    live = np.atleast_2d(design.gains).any(axis=0)
+    """Without the streams that never have any power, and with none if nothing arrives."""
+    live = design.precoder.any(axis=tuple(range(design.precoder.ndim - 1))) & design.gains.any()
     feedback = None if design.feedback is None else design.feedback[..., live][..., live, :]
     columns = {name: getattr(design, name)[..., live] for name in ("precoder", "decoder", "gains", "snr")}
-    return replace(design, feedback=feedback, **columns)
+    return replace(design, feedback=feedback, crosstalk=design.crosstalk and int(live.sum()) > 1, **columns)
 
 
 def _theorem_one(white: Array, root: Array) -> tuple[Array, Real, Array]:
     decoder, gains, right = np.linalg.svd(white @ root, full_matrices=False)
     # What rounding leaves of a null direction scales with the two factors, not with their product.
     scale = np.sqrt(row_power(white).sum(axis=-1) * row_power(root).sum(axis=-1))
-    arrives = gains > 8 * max(white.shape[-2:]) * EPSILON * scale[..., None]
+    arrives = gains > rounding_of(white) * scale[..., None]
     return decoder, gains * arrives, root @ adjoint(right) * arrives[..., None, :]
-
-
-def _plain_precoder(root: Array, arriving: Array) -> Array:
-    """The root itself if all its columns arrive, or else the EVD precoder of the part that does."""
-    live = np.asarray(arriving.any(axis=-2))
-    first = root[..., : live.shape[-1]]
-    rank = live.sum(axis=-1)
-    whole = (rank == root.any(axis=-2).sum(axis=-1)) & (rank == first.any(axis=-2).sum(axis=-1))
-    if whole.all():
-        return np.broadcast_to(first, arriving.shape)
-    vectors, amplitudes, _ = np.linalg.svd(arriving, full_matrices=False)
-    reduced = np.zeros_like(arriving)
-    reduced[..., : vectors.shape[-1]] = vectors * amplitudes[..., None, :]
-    return np.where(np.expand_dims(whole, (-2, -1)), first, reduced * live[..., None, :])

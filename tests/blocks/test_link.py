@@ -94,3 +94,22 @@ def test_the_antennas_carry_the_covariance_and_the_channel_adds_the_noise():
 def test_a_changing_channel_is_pointed_to_matrix_sequence(changing):
     with pytest.raises(sp.InputError, match="MatrixSequence"):
         sp.Channel(changing)
+
+
+@pytest.mark.parametrize(
+    ("sent", "following", "warns"),
+    [
+        (SX, lambda design: [sp.Slicer("qpsk")], True),
+        (SX, lambda design: [sp.MatrixMultiply(np.eye(4)), sp.Head(5), sp.Slicer("qpsk")], True),
+        (SX, lambda design: [sp.DecisionFeedback("qpsk", design.feedback), sp.Slicer("qpsk")], False),
+        (SX, lambda design: [sp.Modulo("qpsk"), sp.Slicer("qpsk")], False),
+        (SX, lambda design: [sp.FunctionBlock(lambda x: x), sp.Slicer("qpsk")], False),
+        (SX, lambda design: [], False),
+        (None, lambda design: [sp.Slicer("qpsk")], False),  # water-filled streams need no cancelling
+    ],
+)
+def test_a_decoder_whose_feedback_is_left_out_says_so(sent, following, warns, caplog):
+    design, graph = sp.design_transceiver(H, sent, SZ, scheme="mmse-sic"), sp.Flowgraph()
+    graph.connect(sp.GaussianSource(4), sp.Decoder(design), *following(design), sp.ArraySink())
+    graph.run(10)
+    assert ("use Receiver" in caplog.text) == warns

@@ -90,3 +90,16 @@ def test_a_frame_needs_about_one_batch_whether_or_not_blocks_are_merged(merge):
     graph.connect(sp.GaussianSource(), changing, sp.MatrixMultiply(2), sp.MatrixMultiply(3), sp.PowerProbe())
     profile = graph.run(1000)
     assert (profile.frame_size, len(profile.blocks)) == (64, 3 if merge else 5)
+
+
+def test_a_long_chain_is_multiplied_out_once():
+    asked = []
+
+    def halves(first, count):
+        asked.append(count)
+        return np.full((count, 1, 1), 0.5)
+
+    blocks = [sp.MatrixMultiply(sp.MatrixSequence(halves, 10)) for _ in range(300)]
+    doubled = [block for half in blocks for block in (half, sp.MatrixMultiply(2))]
+    asked.clear()
+    assert chain(doubled, [3], True) == (1, 3) and len(asked) <= 2 * len(blocks)
