@@ -1,4 +1,4 @@
-"""Saving a figure."""
+"""Making and saving a figure."""
 
 import io
 import os
@@ -12,6 +12,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMATS = ".png", ".pdf", ".svg"
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    """An empty figure of this size in inches, which opens no window."""
+    from streamproc.display.paper import PaperFigure
+
+    return PaperFigure((width, height), layout="constrained")
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib will not take for mathematics."""
+    return text.replace("$", r"\$")
 
 
 def check_plot_path(path: Path) -> None:
