@@ -12,7 +12,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from streamproc.kernels.vector import Vector, VectorType, shuffle, spread
+from streamproc.kernels.vector import FEATURES, INDEX, Vector, VectorType, shuffle, spread
+
+BYTE_SHUFFLES = {"+avx512bw": (64, "llvm.x86.avx512.pshuf.b.512"), "+avx2": (32, "llvm.x86.avx2.pshuf.b")}
 
 
 class Site(NamedTuple):
@@ -83,6 +85,13 @@ def load(site: Site, array: Any, start: Any, _lanes: Any) -> Any:
 
 
 @gives(lambda array, start, vector: types.none if vector.dtype == array.dtype else None)
+def store_whole(site: Site, array: Any, start: Any, vector: Any) -> Any:
+    """Write into a flat array from `start`. There must be room for every lane."""
+    site.builder.store(vector, site.locate(array, start, vector.type)[0], align=1)
+    return site.context.get_dummy_value()
+
+
+@gives(lambda array, start, vector: types.none if vector.dtype == array.dtype else None)
 def store(site: Site, array: Any, start: Any, vector: Any) -> Any:
     """Write into a flat array from `start`, which must lie in it. Lanes past its end are dropped."""
     builder, (address, left) = site.builder, site.locate(array, start, vector.type)
@@ -114,8 +123,11 @@ def view(site: Site, vector: Any, _dtype: Any) -> Any:
 
 @gives(lambda vector, dtype: VectorType(dtype.dtype, vector.lanes))
 def convert(site: Site, vector: Any, _dtype: Any) -> Any:
-    """Signed integers to floats, floats to signed integers toward zero, or integers to narrower ones."""
-    how = "sitofp" if site.result.real else "fptosi" if site.kinds[0].real else "trunc"
+    """Signed integers to floats, floats to signed integers toward zero, or integers to another width."""
+    given = site.kinds[0]
+    how = "sitofp" if site.result.real else "fptosi" if given.real else "trunc"
+    if how == "trunc" and site.result.dtype.bitwidth > given.dtype.bitwidth:
+        how = "sext" if given.dtype.signed else "zext"
     return getattr(site.builder, how)(vector, site.type)
 
 
@@ -154,8 +166,47 @@ def total(site: Site, vector: Any) -> Any:
     return site.call("vector.reduce.add", site.type, vector)
 
 
+@gives(lambda vector: vector)
+def absolute(site: Site, vector: Any) -> Any:
+    """The most negative integer stays as it is, which is right once it is viewed as unsigned."""
+    if site.result.real:
+        return site.call("fabs", site.type, vector)
+    negative = site.builder.icmp_signed("<", vector, site.type(None))
+    return site.builder.select(negative, site.builder.sub(site.type(None), vector), vector)
+
+
+@gives(lambda table, index: VectorType(table.dtype, index.lanes) if table.lanes == 16 else None)
+def look_up(site: Site, table: Any, index: Any) -> Any:
+    """table[index], for a table of 16 bytes and indices below 16."""
+    builder, lanes = site.builder, index.type.count
+    for feature, (width, name) in BYTE_SHUFFLES.items():
+        if feature in FEATURES.split(",") and lanes in (width, 2 * width):
+            tables = shuffle(builder, table, table, [k % 16 for k in range(width)])
+            signature = ir.FunctionType(tables.type, [tables.type] * 2)
+            function = cgutils.get_or_insert_function(builder.module, signature, name)
+            parts = [shuffle(builder, index, index, [*range(k, k + width)]) for k in range(0, lanes, width)]
+            found = [builder.call(function, [tables, part]) for part in parts]
+            return shuffle(builder, found[0], found[-1], [*range(lanes)])
+    result = site.type(None)
+    for lane in map(INDEX, range(lanes)):
+        entry = builder.extract_element(table, builder.extract_element(index, lane))
+        result = builder.insert_element(result, entry, lane)
+    return result
+
+
 def _lane_by_lane(name: str) -> Callable[..., Vector]:
     return gives(lambda vector: vector)(lambda site, vector: site.call(name, site.type, vector))
 
 
-absolute, bit_count, rint, sqrt = map(_lane_by_lane, ("fabs", "ctpop", "rint", "sqrt"))
+def _of_two_integers(name: str) -> Callable[..., Vector]:
+    """The second may be a scalar."""
+
+    def emit(site: Site, a: Any, b: Any) -> Any:
+        b = spread(site.context, site.builder, b, site.kinds[1], site.result)
+        return site.call(("s" if site.result.dtype.signed else "u") + name, site.type, a, b)
+
+    return gives(lambda a, b: None if a.real else a)(emit)
+
+
+bit_count, rint, sqrt = map(_lane_by_lane, ("ctpop", "rint", "sqrt"))
+least, most, add_saturating, subtract_saturating = map(_of_two_integers, ("min", "max", "add.sat", "sub.sat"))

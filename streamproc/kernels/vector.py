@@ -15,11 +15,13 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 Vector = Any
 INDEX = ir.IntType(32)
 
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 # The 32-bit lanes of four AVX-512 registers, or two of AVX2: enough separate work to hide latency.
 # It sets how much is done at once, and never what comes out.
-LANES = 64 if "+avx512f" in _FEATURES else 16
+LANES = 64 if "+avx512f" in FEATURES else 16
 PARTS = 2 * LANES  # the floats in LANES complex samples
+BYTES = min(4 * LANES, 128)  # the 8-bit lanes of two registers
+COMPARISONS = "<", ">", "=="
 
 
 class VectorType(types.Type):  # type: ignore[misc]
@@ -53,14 +55,15 @@ def _define(function: Any, real: str | None, unsigned: str | None, signed: str |
 
     def result(a: Any, b: Any) -> VectorType | None:
         if isinstance(a, VectorType) and (a == b or isinstance(b, types.Number)):
-            return VectorType(types.boolean, a.lanes) if real in ("<", ">") else a
+            return VectorType(types.boolean, a.lanes) if real in COMPARISONS else a
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind, other = signature.args
         a, b = values[0], spread(context, builder, values[1], other, kind)
-        if real in ("<", ">"):
-            return builder.fcmp_ordered(real, a, b)
+        if real in COMPARISONS:
+            how = "fcmp_ordered" if kind.real else "icmp_signed" if kind.dtype.signed else "icmp_unsigned"
+            return getattr(builder, how)(real, a, b)
         if kind.real:
             return getattr(builder, str(real))(a, b, flags=["contract"])
         return getattr(builder, str(signed if signed and kind.dtype.signed else unsigned))(a, b)
@@ -75,6 +78,7 @@ _define(operator.mul, "fmul", "mul")
 _define(operator.truediv, "fdiv", None)
 _define(operator.lt, "<", None)
 _define(operator.gt, ">", None)
+_define(operator.eq, "==", None)
 _define(operator.and_, None, "and_")
 _define(operator.or_, None, "or_")
 _define(operator.xor, None, "xor")

@@ -1,0 +1,69 @@
+"""The two base graphs of 3GPP TS 38.212, Tables 5.3.2-2 and 5.3.2-3, and their lifting sizes.
+
+A line of `ldpc_bg1.csv` or `ldpc_bg2.csv` is an edge: its row, its column, and its shift for each set of sizes.
+"""
+
+import functools
+from importlib import resources
+from typing import NamedTuple
+
+import numpy as np
+
+from streamproc.values import Array
+
+MESSAGE_COLUMNS = {1: 22, 2: 10}
+CORE_ROWS = 4
+ROWS = {1: 46, 2: 42}
+SET_OF_LIFTING = {
+    a << j: i for i, a in enumerate((2, 3, 5, 7, 9, 11, 13, 15)) for j in range(8) if a << j <= 384
+}
+LIFTINGS = sorted(SET_OF_LIFTING)
+
+
+class Rows(NamedTuple):
+    """Row r has the edges `starts[r]` to `starts[r + 1]`, each a column and a shift."""
+
+    starts: Array
+    edges: Array
+
+    def first(self, rows: int) -> "Rows":
+        return Rows(self.starts[: rows + 1], self.edges)
+
+
+def graph_for(k: int, rate: float) -> int:
+    """By section 7.2.2. A message too long for graph 2, which the standard would split, takes graph 1."""
+    return 2 if k <= 292 or (k <= 3824 and rate <= 0.67) or (k <= 3840 and rate <= 0.25) else 1
+
+
+def lifting_for(k: int, graph: int) -> int:
+    """By section 5.2.2."""
+    columns = 22 if graph == 1 else 10 if k > 640 else 9 if k > 560 else 8 if k > 192 else 6
+    return next(z for z in LIFTINGS if columns * z >= k)
+
+
+@functools.cache
+def checks(graph: int, z: int) -> Rows:
+    table = _table(graph)
+    edges = np.column_stack([table[:, 1], table[:, 2 + SET_OF_LIFTING[z]] % z])
+    return Rows(np.searchsorted(table[:, 0], range(ROWS[graph] + 1)), edges)
+
+
+@functools.cache
+def encoding_steps(graph: int, z: int) -> Rows:
+    """Sums of checks, in which each step's last edge is unshifted and is the only unknown column.
+
+    The four core rows add up to one that holds the first parity column alone. It stands in for the fourth.
+    """
+    starts, edges = checks(graph, z)
+    core, parity = edges[: starts[CORE_ROWS]], MESSAGE_COLUMNS[graph]
+    shift = np.bitwise_xor.reduce(core[core[:, 0] == parity, 1])  # two of the three are equal, and cancel
+    summed = (np.vstack([core[core[:, 0] < parity], [parity, shift]]) - [0, shift]) % [parity + 1, z]
+    rows = np.split(edges, starts[1:-1])
+    steps = [summed, *rows[: CORE_ROWS - 1], *rows[CORE_ROWS:]]
+    return Rows(np.cumsum([0, *map(len, steps)]), np.vstack(steps))
+
+
+@functools.cache
+def _table(graph: int) -> Array:
+    lines = resources.files(__package__).joinpath(f"ldpc_bg{graph}.csv").read_text("ascii").splitlines()
+    return np.loadtxt(lines[1:], np.int64, delimiter=",")

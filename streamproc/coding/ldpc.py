@@ -1,0 +1,112 @@
+"""The LDPC code of 5G NR: 3GPP TS 38.212, sections 5.3.2 and 5.4.2."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamproc.coding.base_graphs import (
+    CORE_ROWS,
+    MESSAGE_COLUMNS,
+    ROWS,
+    checks,
+    encoding_steps,
+    graph_for,
+    lifting_for,
+)
+from streamproc.coding.code import as_bits
+from streamproc.errors import InputError
+from streamproc.kernels.ldpc import decode_blocks, encode_blocks
+from streamproc.values import Array, as_count
+
+ITERATIONS = 20
+MOST_ITERATIONS = 1000
+LONGEST = {1: 8448, 2: 3840}
+HIGHEST_RATE = 0.95
+MOST_CODED_BITS = 1 << 24
+
+
+@dataclass(frozen=True)
+class Ldpc5G:
+    """One code block of `k` message bits, rate-matched to `n` bits, with no CRC, at redundancy version 0.
+
+    Args:
+        bits_per_symbol: above 1, the bits are interleaved for a constellation of that size.
+        iterations: the most passes of the layered decoder, which stops when the checks hold.
+        base_graph: 1 or 2, in place of the standard's choice.
+    """
+
+    k: int
+    n: int
+    bits_per_symbol: int = 1
+    _: KW_ONLY
+    iterations: int = ITERATIONS
+    base_graph: int | None = None
+
+    def __post_init__(self) -> None:
+        limits = {"k": LONGEST[1], "n": MOST_CODED_BITS, "bits_per_symbol": 16, "iterations": MOST_ITERATIONS}
+        for name, most in limits.items():
+            object.__setattr__(self, name, as_count(name, getattr(self, name), most=most))
+        if self.rate > HIGHEST_RATE:
+            raise InputError(f"the code rate k/n is {self.rate:.4g}, but the limit is {HIGHEST_RATE}")
+        if self.n % self.bits_per_symbol:
+            raise InputError(
+                f"n is {self.n}, which is not a multiple of {self.bits_per_symbol} bits per symbol"
+            )
+        graph = graph_for(self.k, self.rate) if self.base_graph is None else self.base_graph
+        object.__setattr__(self, "base_graph", as_count("base_graph", graph, most=2))
+        as_count(f"k on base graph {graph}", self.k, most=LONGEST[graph])
+
+    @property
+    def rate(self) -> float:
+        return self.k / self.n
+
+    @property
+    def lifting(self) -> int:
+        """Z, the number of bits in a column of the base graph."""
+        return self._shape()[1]
+
+    def encode(self, bits: ArrayLike) -> Array:
+        """From (…, k) bits to (…, n), one to a byte."""
+        messages = as_bits("bits", bits)
+        graph, z, parity, rows = self._shape()
+        blocks = _blocks("bits", messages, self.k)
+        sent = np.empty((len(blocks), self.n), np.uint8)
+        encode_blocks()(blocks, *encoding_steps(graph, z).first(rows), z, parity, sent)
+        return _transposed(sent, self.bits_per_symbol).reshape(*messages.shape[:-1], self.n)
+
+    def decode(self, llr: ArrayLike) -> Array:
+        """From (…, n) LLRs, ln P(0)/P(1), to (…, k) bits. Their scale matters."""
+        return self.decode_counting(llr)[0]
+
+    def decode_counting(self, llr: ArrayLike) -> tuple[Array, Array]:
+        """The decoded bits, and the iterations that each block took, shaped (…)."""
+        given = np.asarray(llr)
+        if given.dtype.kind not in "if":
+            raise InputError(f"llr must be signed real numbers, not {given.dtype}")
+        graph, z, parity, rows = self._shape()
+        with np.errstate(over="ignore"):
+            blocks = _blocks("llr", np.ascontiguousarray(given, np.float32), self.n)
+        blocks = _transposed(blocks, self.n // self.bits_per_symbol)
+        bits, counts = np.empty((len(blocks), self.k), np.uint8), np.empty(len(blocks), np.int32)
+        decode_blocks()(blocks, *checks(graph, z).first(rows), z, parity, self.iterations, bits, counts)
+        return bits.reshape(*given.shape[:-1], self.k), counts.reshape(given.shape[:-1])
+
+    def _shape(self) -> tuple[int, int, int, int]:
+        """The base graph, Z, where the parity bits start, and the rows whose parity bits are sent."""
+        graph = self.base_graph or 1
+        z = lifting_for(self.k, graph)
+        rows = -((max(self.k - 2 * z, 0) - self.n) // z)
+        return graph, z, MESSAGE_COLUMNS[graph] * z, min(max(rows, CORE_ROWS), ROWS[graph])
+
+
+def _blocks(name: str, values: Array, length: int) -> Array:
+    if values.shape[-1] != length:
+        raise InputError(f"{name} must be shaped (…, {length}), not {values.shape}")
+    return values.reshape(-1, length)
+
+
+def _transposed(blocks: Array, rows: int) -> Array:
+    """Each block written into `rows` rows, and read by columns."""
+    table = blocks.reshape(len(blocks), rows, blocks.shape[1] // rows)
+    return np.ascontiguousarray(table.swapaxes(1, 2)).reshape(blocks.shape)
