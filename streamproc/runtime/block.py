@@ -23,6 +23,7 @@ class Block:
         seed: makes `random_key` independent of the graph's seed and of the block's name.
         tag_delay: output samples by which passing tags are moved later.
         max_frame_size: the most samples that the block wants in a frame, to keep latency low.
+        vectors_per_step: the graph's vectors that a source's step stands for, if not one for each sample.
 
     The graph sets `random_key`, 64 bits that only blocks of one class and one `seed` share.
     """
@@ -33,6 +34,7 @@ class Block:
     seed: int | None = None
     tag_delay = 0
     max_frame_size: int | None = None
+    vectors_per_step: int | None = None
     random_key = 0
     inputs: list[Input]
     outputs: list[Output]

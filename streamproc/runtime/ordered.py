@@ -57,7 +57,7 @@ class OrderedPipeline(Pipeline):
         self.latencies.add(perf_counter() - self.context.born)
         for stage in reversed(self._stages):
             stage.look_downstream()
-        self.vectors = self._clock.profile.samples
+        self.vectors = int(self._clock.profile.samples / (self._clock.node.pace * self._clock.node.rate))
         self.finished = all(stage.closed for stage in self._stages)
         return any(source.wanted and source.steps < source.goal for source in self._sources)
 

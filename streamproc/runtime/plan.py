@@ -115,7 +115,7 @@ def _balance_rates(sources: list[Node], nodes: dict[Block, Node]) -> None:
             neighbours[nodes[feed.block]].append((node, Fraction(feed.rate, port.rate)))
             neighbours[node].append((nodes[feed.block], Fraction(port.rate, feed.rate)))
     for source in sources:
-        source.pace = source.pace or Fraction(1, source.rate)
+        source.pace = source.pace or Fraction(1, source.block.vectors_per_step or source.rate)
         pending = [source]
         for node in pending:
             for other, ratio in neighbours[node]:

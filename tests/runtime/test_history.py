@@ -78,3 +78,10 @@ def test_a_long_period_is_cloned():
     assert graph.period == 601 * 499
     assert graph.run(4 * graph.period, threads=2).threads == 2
     assert sink.data.tolist() == [[k * 601 * 499 for k in range(4)]]
+
+
+@pytest.mark.parametrize("stateless", [False, True])
+def test_a_source_s_step_may_stand_for_many_vectors(stateless):
+    graph, sink = chain(ramp := Ramp(stateless))
+    ramp.vectors_per_step = 10
+    assert (graph.period, graph.run(50).vectors, sink.data.tolist()) == (10, 50, [[0, 1, 2, 3, 4]])
