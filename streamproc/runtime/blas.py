@@ -34,6 +34,8 @@ def _apply() -> None:
         own = _uncapped.setdefault(library.filepath, library.num_threads or 1)
         if (wanted := min([own, *_caps])) != library.num_threads:
             library.set_num_threads(wanted)
+            if hasattr(library, "clear_controlling_thread"):
+                library.clear_controlling_thread()  # or threadpoolctl would ignore the next thread
     if not _caps:
         _uncapped.clear()
 

@@ -133,27 +133,24 @@ class Scheduler:
     def _lead(self) -> None:
         if not self._duty.acquire(blocking=False):
             return
-        self._guarded(self._share_work)
-        self._conclude()
-
-    def _share_work(self) -> None:
         first, *others = self._pipelines
         helpers = [
             threading.Thread(target=self._work, args=(pipeline,), name="streamproc", daemon=True)
             for pipeline in others
         ]
-        with blas_threads(self._blas_threads):
-            for helper in helpers:
-                self._guarded(helper.start)
-            self._work(first)
-            for helper in filter(threading.Thread.is_alive, helpers):
-                helper.join()
+        for helper in helpers:
+            self._guarded(helper.start)
+        self._work(first)
+        for helper in filter(threading.Thread.is_alive, helpers):
+            helper.join()
         if not self._cloned and (first.finished or self.stopping.is_set()):
             self._dispenser.position = self._start + first.vectors
             if first.vectors:
                 self._dispenser.mark = first.history.mark(self._dispenser.position)
+        self._conclude()
 
     def _work(self, pipeline: Pipeline) -> None:
+        @blas_threads(self._blas_threads)
         def work() -> None:
             while not pipeline.finished and (
                 span := self._dispenser.take(self._span, self._end, self._period, self.stopping)

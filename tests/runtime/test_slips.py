@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -102,15 +103,16 @@ def blas_counts():
 def test_threads_limits_blas_while_the_graph_runs():
     seen = []
     graph, _ = chain(Ramp(), sp.FunctionBlock(lambda x: seen.append(blas_counts()) or x))
-    with threadpool_limits(2):
-        graph.run(1, threads=1)
-        graph.run(1, threads=8)
-        assert (seen, blas_counts()) == ([{1}, {2}], {2})
+    with ThreadPoolExecutor(1) as other:  # threadpoolctl leaves a limit to its thread while that lives
+        limits = other.submit(threadpool_limits, 2, "blas").result()
+    with limits:
         first, second = blas_threads(1), blas_threads(1)  # two graphs that end in the order they began
         first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
         assert blas_counts() == {1}
         second.__exit__(None, None, None)
-        assert blas_counts() == {2}
+        graph.run(1, threads=1)
+        graph.run(1, threads=8)
+        assert (seen, blas_counts()) == ([{1}, {2}], {2})
 
 
 def test_a_block_s_random_numbers_depend_on_position_alone():
