@@ -61,14 +61,25 @@ class FakeSounddevice:
             ("USB headset", 1, 2, 44_100),
             ("USB speaker", 0, 2, 48_000),
         ]
+        self.hosts = {}  # by device, for those that are not under the first host API
         self.streams, self.calls, self.status, self.busy = [], np.inf, "", False
 
     def query_devices(self):
         keys = "name", "max_input_channels", "max_output_channels", "default_samplerate"
-        return [dict(zip(keys, row, strict=True), index=k, hostapi=0) for k, row in enumerate(self.devices)]
+        return [
+            dict(zip(keys, row, strict=True), index=k, hostapi=self.hosts.get(k, 0))
+            for k, row in enumerate(self.devices)
+        ]
 
-    def query_hostapis(self, index):
-        return {"name": "ALSA"}
+    def query_hostapis(self, index=None):
+        if index is None:
+            return self.query_hostapis(0), self.query_hostapis(1)
+        host = {"name": ("ALSA", "JACK")[index]}
+        own = [device for device in self.query_devices() if device["hostapi"] == index]
+        for way in ("input", "output"):
+            able = (device["index"] for device in own if device[f"max_{way}_channels"])
+            host[f"default_{way}_device"] = next(able, -1)
+        return host
 
     def check_input_settings(self, device, samplerate, **_):
         if samplerate != self.devices[device][-1]:
@@ -77,6 +88,9 @@ class FakeSounddevice:
     check_output_settings = check_input_settings
 
     def Stream(self, channels, **options):
+        self.opened = options["device"]
+        if len({self.hosts.get(index, 0) for index in self.opened}) > 1:
+            raise self.PortAudioError("Illegal combination of I/O devices")
         return FakeStream(self, *channels, **options)
 
     def InputStream(self, channels, **options):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamproc.devices.sound_cards import Direction, End, choose_rate, find_device
+from streamproc.devices.sound_cards import Device, Direction, End, choose_rate, find_device
 from streamproc.devices.stream import BLOCK, DeviceStream
 from streamproc.runtime.block import Block
 from streamproc.values import Array, as_count, as_number, as_positive
@@ -93,7 +93,8 @@ class AudioDuplex(DeviceBlock):
     """Plays its input and records its output on one stream: a sample comes out for each that goes in.
 
     With a cable from the output to the input, it is a channel whose delay is `latency` and the
-    device's own. `device` may be a pair, (input, output). The rest is as for `AudioSource` and `AudioSink`.
+    device's own. `device` may be a pair, (input, output), in which `None` is the default of the other's
+    host API. The rest is as for `AudioSource` and `AudioSink`.
     """
 
     def __init__(
@@ -106,8 +107,10 @@ class AudioDuplex(DeviceBlock):
         latency: float = LATENCY,
     ) -> None:
         recorder, player = device if isinstance(device, tuple) else (device, device)
-        ends = _end("input", recorder, input_channels), _end("output", player, output_channels)
-        super().__init__(*ends, sample_rate, latency)
+        named = None if player is None or recorder is not None else find_device(player, "output")
+        recording = _end("input", recorder, input_channels, named)
+        playing = _end("output", player, output_channels, recording.device)
+        super().__init__(recording, playing, sample_rate, latency)
 
     def process(self, sound: Array, out: Array) -> int:
         stream, count, step = self._open_stream, 0, int(self.sample_rate)
@@ -117,7 +120,9 @@ class AudioDuplex(DeviceBlock):
         return count
 
 
-def _end(direction: Direction, wanted: int | str | None, channels: int | None) -> End:
+def _end(
+    direction: Direction, wanted: int | str | None, channels: int | None, partner: Device | None = None
+) -> End:
     count = None if channels is None else as_count("channels", channels)
-    device = find_device(wanted, direction)
+    device = find_device(wanted, direction, partner)
     return End(direction, device, count or min(2, device.channels(direction)))

@@ -1,5 +1,6 @@
-"""Stereo audio cables as 2×2 channels: crosstalk, coloured noise, hum, clock offset, 16-bit samples."""
+"""Stereo cables and rooms as 2×2 channels: crosstalk, echoes, coloured noise, hum, clock offset, 16 bits."""
 
+import functools
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ RATE = 48_000
 CROSSTALK_DELAY = 3  # samples
 NOISE_POLE = 0.6
 NOISE_CORRELATION = 0.7
+FIRST_ECHO = 96  # samples after the direct sound
+SWING_PERIOD = 10.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,11 @@ class Cable:
     noise_dbfs: float  # RMS on each channel, where a sample of 1.0 is 0 dB
     ppm: float = 0.0  # how much faster the recording clock runs
     hum: float = 0.0  # amplitude at 50 Hz
+    band: tuple[float, float] = (20, 21_000)  # Hz
+    rt60: float = 0.0  # seconds for a room's echoes to fall by 60 dB
+    direct_db: float = 0.0  # the power of a row's strongest direct path over that of each path's echoes
+    swing_db: float = 0.0  # the gain wanders up and down by this much, as under automatic gain control
+    echo_seed: int = 60  # picks the room's pattern of echoes
 
     def __post_init__(self) -> None:
         gains = np.array(self.mix, object)
@@ -33,13 +41,38 @@ class Cable:
         as_number("noise_dbfs", self.noise_dbfs, most=0)
         as_number("ppm", self.ppm, least=-10_000, most=10_000)
         as_number("hum", self.hum, least=0, most=1)
+        edges = [as_number("an edge of band", edge) for edge in np.array(self.band, object).flat]
+        if np.shape(self.band) != (2,) or not 0 < edges[0] < edges[1] < RATE / 2:
+            raise InputError(f"a cable's band must rise between 0 and {RATE // 2} Hz, not {self.band!r:.60}")
+        as_number("rt60", self.rt60, least=0, most=10)
+        as_number("direct_db", self.direct_db, least=-100, most=200)
+        as_number("swing_db", self.swing_db, least=0, most=40)
+        as_count("echo_seed", self.echo_seed, least=0, most=2**32 - 1)
+
+    def impulse_response(self) -> Array:
+        """Shaped (taps, recorded, played), without the band filter. Echoes are decaying Gaussian noise."""
+        echoes = round(self.rt60 * RATE)
+        taps = np.zeros((FIRST_ECHO + echoes if echoes else CROSSTALK_DELAY + 1, 2, 2))
+        taps[0], taps[CROSSTALK_DELAY] = np.eye(2) * self.mix, (1 - np.eye(2)) * self.mix
+        if echoes:
+            decay = 10 ** (-3 * np.arange(echoes) / echoes)
+            tail = np.random.RandomState(int(self.echo_seed)).standard_normal((echoes, 2, 2))
+            tail *= decay[:, None, None]
+            strongest = np.abs(self.mix).max(axis=1, keepdims=True)
+            taps[FIRST_ECHO:] = tail / np.linalg.norm(tail, axis=0) * strongest * 10 ** (-self.direct_db / 20)
+        return taps
 
 
+SPEAKERS = 300, 16_000  # Hz
 CABLES = {
     "line": Cable(((0.7, 0.07), (0.07, 0.7)), noise_dbfs=-70, ppm=40),
     "crosstalk": Cable(((0.35, -0.55), (0.5, 0.3)), noise_dbfs=-50, ppm=-100, hum=0.01),
     "mono": Cable(((0.4, 0.0), (0.4, 0.0)), noise_dbfs=-60, ppm=20),
     "unplugged": Cable(((0.0, 0.0), (0.0, 0.0)), noise_dbfs=-70),
+    "wandering": Cable(((0.7, 0.07), (0.07, 0.7)), noise_dbfs=-70, ppm=40, swing_db=0.5),
+    "laptop": Cable(((0.2, 0.12), (0.0, 0.0)), noise_dbfs=-62, band=SPEAKERS, rt60=0.3, direct_db=15),
+    "desk": Cable(((0.2, 0.08), (0.1, 0.18)), noise_dbfs=-62, ppm=30, band=SPEAKERS, rt60=0.3, direct_db=15),
+    "room": Cable(((0.1, 0.06), (0.05, 0.1)), noise_dbfs=-62, ppm=30, band=SPEAKERS, rt60=0.5, direct_db=0),
 }
 
 
@@ -59,14 +92,16 @@ class CableFilter:
 
     def __init__(self, cable: Cable, seed: int = 0) -> None:
         import soxr
-        from scipy import signal
+        from scipy import fft, signal
 
-        self._cable, self._signal = cable, signal
+        self._cable, self._fft, self._signal = cable, fft, signal
         self._rng = np.random.default_rng(seed)
-        self._band = signal.butter(2, (20, 21_000), "bandpass", fs=RATE, output="sos")
+        self._band = signal.butter(2, cable.band, "bandpass", fs=RATE, output="sos")
         self._band_state: Array = np.zeros((len(self._band), 2, 2))
         self._noise_state: Array = np.zeros((1, 2))
-        self._history: Array = np.zeros((CROSSTALK_DELAY, 2))
+        taps = cable.impulse_response()
+        self._response = functools.lru_cache(4)(lambda size: fft.rfft(taps, size, axis=0))
+        self._ringing: Array = np.zeros((len(taps) - 1, 2))
         self._clock = soxr.ResampleStream(RATE, RATE * (1 + cable.ppm * 1e-6), 2, "float64", "VHQ")
         self._elapsed = 0
 
@@ -74,12 +109,25 @@ class CableFilter:
         direct, self._band_state = self._signal.sosfilt(
             self._band, played.clip(-1, 1), axis=0, zi=self._band_state
         )
-        delayed, self._history = np.split(np.vstack([self._history, direct]), [len(direct)])
-        (a, b), (c, d) = self._cable.mix
-        heard = self._clock.resample_chunk(direct * (a, d) + delayed[:, ::-1] * (b, c))
+        heard = self._clock.resample_chunk(self._mixed(direct))
         if len(heard):
-            heard = heard + self._noise(len(heard))
+            seconds = (self._elapsed + np.arange(len(heard)))[:, None] / RATE
+            self._elapsed += len(heard)
+            gain = 10 ** (self._cable.swing_db / 20 * np.sin(2 * np.pi * seconds / SWING_PERIOD))
+            heard = gain * (
+                heard + self._noise(len(heard)) + self._cable.hum * np.sin(2 * np.pi * 50 * seconds)
+            )
         return np.asarray(np.round(heard.clip(-1, 1) * 32767) / 32767, np.float32)
+
+    def _mixed(self, sound: Array) -> Array:
+        """Convolution with the impulse response, by overlap and add."""
+        fft, length = self._fft, len(sound) + len(self._ringing)
+        size = fft.next_fast_len(length, real=True)
+        spectrum = np.einsum("fij,fj->fi", self._response(size), fft.rfft(sound, size, axis=0))
+        mixed: Array = fft.irfft(spectrum, size, axis=0)[:length]
+        mixed[: len(self._ringing)] += self._ringing
+        mixed, self._ringing = np.split(mixed, [len(sound)])
+        return mixed
 
     def _noise(self, count: int) -> Array:
         root = np.linalg.cholesky([[1, NOISE_CORRELATION], [NOISE_CORRELATION, 1]])
@@ -87,15 +135,14 @@ class CableFilter:
         coloured, self._noise_state = self._signal.lfilter(
             [np.sqrt(1 - NOISE_POLE**2)], [1, -NOISE_POLE], white, axis=0, zi=self._noise_state
         )
-        seconds = (self._elapsed + np.arange(count)) / RATE
-        self._elapsed += count
-        return np.asarray(coloured + self._cable.hum * np.sin(2 * np.pi * 50 * seconds)[:, None])
+        return np.asarray(coloured)
 
 
 class SimulatedCable(Block):
     """Stands in for an `AudioDuplex` and its cable: (2, n) float32 sound at 48 kHz, in and out.
 
-    `cable` is line, crosstalk, mono, unplugged, or a dict or JSON with mix, noise_dbfs, ppm and hum.
+    `cable` is line, wandering, crosstalk, mono or unplugged, or a room: laptop, desk or room. Your own is
+    a dict or JSON with mix and noise_dbfs, and any of ppm, hum, band, rt60, direct_db, swing_db, echo_seed.
     The sound comes back `delay` samples late, on the recording clock, so the two ends' sample counts differ.
     """
 
@@ -112,6 +159,9 @@ class SimulatedCable(Block):
         self._carry = CableFilter(self.cable, self.random_key)
         self._in_flight = np.zeros((self.delay, 2), np.float32)
         self._heard = np.zeros((0, 2), np.float32)
+
+    def stop(self) -> None:
+        vars(self).pop("_carry", None)  # soxr complains of a resampler that is still there at exit
 
     def process(self, played: Array, out: Array) -> int:
         arriving, self._in_flight = np.split(np.vstack([self._in_flight, played.T]), [played.shape[1]])

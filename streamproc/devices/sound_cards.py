@@ -57,6 +57,11 @@ def portaudio() -> Any:
             f"sound devices need PortAudio ({error}): install libportaudio2 on Debian and Ubuntu, "
             "or portaudio elsewhere; streamproc audio --simulate works without it"
         ) from error
+    except Exception as error:  # its PortAudioError, whose class is lost with the module
+        raise InputError(
+            f"PortAudio could not start ({error}): check that the sound server is running; "
+            "streamproc audio --simulate works without it"
+        ) from error
 
 
 def list_devices() -> DeviceList:
@@ -75,16 +80,23 @@ def list_devices() -> DeviceList:
     return DeviceList(devices, *(index if index >= 0 else None for index in library.default.device))
 
 
-def find_device(wanted: int | str | None, direction: Direction) -> Device:
-    """The default device, or the one with this index, this name, or these words in its name and host."""
+def find_device(wanted: int | str | None, direction: Direction, partner: Device | None = None) -> Device:
+    """The default device, or the one with this index, this name, or these words in its name and host.
+
+    One stream cannot span two host APIs, so with a `partner`, the default is that of the partner's.
+    """
     listed = list_devices()
     usable = [device for device in listed.devices if device.channels(direction)]
     if not usable:
         raise InputError(f"there is no sound {direction}: connect one, or try streamproc audio --simulate")
     if wanted is None:
         wanted = listed.default_input if direction == "input" else listed.default_output
-        if wanted is None:
-            raise InputError(f"there is no default sound {direction}, so name a device: {SEE_LIST}")
+        if partner and not any(device.index == wanted and device.host == partner.host for device in usable):
+            host = next(host for host in portaudio().query_hostapis() if host["name"] == partner.host)
+            wanted = host[f"default_{direction}_device"]
+        if wanted is None or wanted < 0:
+            under = f" under {partner.host}" if partner else ""
+            raise InputError(f"there is no default sound {direction}{under}, so name a device: {SEE_LIST}")
     text = str(wanted).strip().lower()
     if text.isdecimal():
         matches = [device for device in usable if device.index == int(text)]

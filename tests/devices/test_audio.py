@@ -97,3 +97,17 @@ def test_choosing_an_input(sounddevice, device, rate, channels):
 def test_bad_devices_are_refused(sounddevice, make, message):
     with pytest.raises(sp.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("device", [("jack in", None), (None, "jack out")])
+def test_with_one_device_named_the_other_comes_from_its_host(sounddevice, device):
+    sounddevice.devices += [("Jack in", 2, 0, 48_000), ("Jack out", 0, 2, 48_000)]
+    sounddevice.hosts = {3: 1, 4: 1}
+    sp.run_block(sp.AudioDuplex(device, latency=0), SOUND[:, :100])
+    assert sounddevice.opened == [3, 4]
+
+
+def test_a_host_that_lacks_the_other_direction_is_named(sounddevice):
+    sounddevice.hosts = {2: 1}
+    with pytest.raises(sp.InputError, match="no default sound input under JACK"):
+        sp.AudioDuplex((None, "speaker"))
