@@ -1,50 +1,35 @@
 """streamproc audio"""
 
-import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import Annotated
 
 from streamproc.cli import options
-from streamproc.display.audio_plot import plot_audio
-from streamproc.display.figures import check_plot_path, save_figure
+from streamproc.cli.options import OUTPUT, file_option, flag, option
+from streamproc.cli.outputs import check_outputs, deliver
+from streamproc.display.figures import save_figure
 from streamproc.display.terminal import live_progress, show
 from streamproc.errors import InputError, RunError
-from streamproc.formats.atomic import check_writable, write_atomically
-from streamproc.modem.ofdm import LEVEL
-from streamproc.modem.packets import MAX_FILE_BYTES
+from streamproc.formats.atomic import write_atomically
 
-if TYPE_CHECKING:
-    from streamproc.modem.report import AudioReport
-
-
-def _device_option(text: str) -> Any:
-    return typer.Option(help=text, metavar="D")
+CABLES = "crosstalk (default), line, wandering, mono; a room: laptop, desk, room; or JSON"
 
 
 def audio(
     seconds: Annotated[
-        float | None,
-        typer.Option(metavar="T", help="Send data for this long. 10, or until a file is through."),
+        float | None, option("T", "Send data for this long. 10, or until a file is through.")
     ] = None,
-    send: Annotated[Path | None, options.file_option("Send this file as sound.")] = None,
-    receive: Annotated[Path | None, options.file_option("Write it here, once whole and verified.")] = None,
-    device: Annotated[str | None, _device_option("A sound device's index, or words of its name.")] = None,
-    input_device: Annotated[str | None, _device_option("Record from this one instead.")] = None,
-    output_device: Annotated[str | None, _device_option("Play on this one instead.")] = None,
-    list_devices: Annotated[bool, options.flag("--list-devices", "List the sound devices.")] = False,
-    sample_rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="48000 by default, if the device takes it.")
-    ] = None,
-    level: Annotated[float, typer.Option(metavar="DBFS", help="RMS level of the sound, -80 to -3.")] = LEVEL,
-    simulate: Annotated[bool, options.flag("--simulate", "Use a modelled cable, and no device.")] = False,
-    cable: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="To simulate: crosstalk (default), line, mono, or JSON."),
-    ] = None,
+    send: Annotated[Path | None, file_option("Send this file as sound.")] = None,
+    receive: Annotated[Path | None, file_option("Write it here, once whole and verified.", OUTPUT)] = None,
+    device: Annotated[str | None, option("D", "A sound device's index, or words of its name.")] = None,
+    input_device: Annotated[str | None, option("D", "Record from this one instead.")] = None,
+    output_device: Annotated[str | None, option("D", "Play on this one instead.")] = None,
+    list_devices: Annotated[bool, flag("--list-devices", "List the sound devices.")] = False,
+    sample_rate: Annotated[float | None, option("HZ", "48000 by default, if the device takes it.")] = None,
+    level: Annotated[float, option("DBFS", "RMS level of the sound, -80 to -3.")] = -15.0,
+    simulate: Annotated[bool, flag("--simulate", "Use a modelled cable or room, and no device.")] = False,
+    cable: Annotated[str | None, option("NAME", f"To simulate: {CABLES}.")] = None,
     seed: options.Seed = 0,
-    scope: Annotated[bool, options.flag("--scope", "Watch the link in a window.")] = False,
+    scope: Annotated[bool, flag("--scope", "Watch the link in a window.", OUTPUT)] = False,
     plot: options.Plot = None,
     json: options.Json = False,
 ) -> None:
@@ -53,8 +38,10 @@ def audio(
     from streamproc.devices.audio import AudioDuplex
     from streamproc.devices.cable import SimulatedCable
     from streamproc.devices.sound_cards import list_devices as sound_devices
+    from streamproc.display.audio_plot import plot_audio
     from streamproc.display.audio_scope import AudioScope
     from streamproc.modem.demo import SECONDS, run_modem
+    from streamproc.modem.report import AudioReport
 
     if list_devices:
         show(sound_devices(), json)
@@ -63,7 +50,9 @@ def audio(
         raise InputError("--simulate uses no device, so it takes no device or sample rate")
     if cable is not None and not simulate:
         raise InputError("--cable names a modelled cable, so it needs --simulate")
-    _check_paths(send, receive, plot)
+    if (send is None) != (receive is None):
+        raise InputError("--send and --receive go together: one run plays the file and records it")
+    check_outputs([send], receive=receive, plot=plot)
     data = _read(send) if send else None
     channel = (
         SimulatedCable(cable or "crosstalk")
@@ -74,7 +63,7 @@ def audio(
     latest: list[AudioReport] = []
     with live_progress((seconds or SECONDS) if data is None else len(data)) as update:
 
-        def watch(report: "AudioReport") -> None:
+        def watch(report: AudioReport) -> None:
             latest[:] = [report]
             update(report.seconds if data is None else report.delivered_bytes, report)
             if window:
@@ -87,29 +76,22 @@ def audio(
             if not latest or (isinstance(error, RunError) and latest[0].spectrum is None):
                 raise
             ending = error
-    _conclude(latest[0], receive, plot, json)
-    if ending:
-        raise ending
-    if data is not None and latest[0].data is None:
-        raise RunError(
-            f"only {latest[0].delivered_bytes:,} of {len(data):,} bytes arrived within --seconds, "
-            f"so {receive} was not written"
-        )
-
-
-def _check_paths(send: Path | None, receive: Path | None, plot: Path | None) -> None:
-    if (send is None) != (receive is None):
-        raise InputError("--send and --receive go together: one run plays the file and records it")
-    paths = [os.path.realpath(path) for path in (send, receive, plot) if path]
-    if len(set(paths)) < len(paths):
-        raise InputError("--send, --receive and --plot must name different files")
-    if receive:
-        check_writable(receive)
-    if plot:
-        check_plot_path(plot)
+    (report,) = latest
+    if data is not None and report.data is None:
+        arrived = f"only {report.delivered_bytes:,} of {len(data):,} bytes arrived within --seconds"
+        ending = ending or RunError(f"{arrived}, so {receive} was not written")
+    deliver(
+        report,
+        json,
+        (None if report.data is None else receive, lambda path: write_atomically(path, report.data or b"")),
+        (plot if report.spectrum else None, lambda path: save_figure(plot_audio(report), path)),
+        ending=ending,
+    )
 
 
 def _read(path: Path) -> bytes:
+    from streamproc.modem.packets import MAX_FILE_BYTES
+
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -118,11 +100,3 @@ def _read(path: Path) -> bytes:
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: it is over the limit of {MAX_FILE_BYTES:,} bytes")
     return data
-
-
-def _conclude(report: "AudioReport", receive: Path | None, plot: Path | None, json: bool) -> None:
-    if receive and report.data is not None:
-        write_atomically(receive, report.data)
-    show(report, json)
-    if plot and report.spectrum:
-        save_figure(plot_audio(report), plot)

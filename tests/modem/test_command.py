@@ -64,6 +64,16 @@ def test_a_failed_transfer_writes_nothing(audio, tmp_path, arguments, message):
     assert [path.name for path in tmp_path.iterdir()] == ["in"]
 
 
+def test_an_output_that_fails_costs_no_other(audio, tmp_path, monkeypatch):
+    def full(*_, **__):
+        raise sp.RunError("no space left")
+
+    monkeypatch.setattr(sys.modules["streamproc.cli.audio"], "write_atomically", full)
+    status, out, error = audio("--simulate", *FILES, "--plot", "link.png")
+    assert status == 1 and "no space left" in error
+    assert "SHA-256 matches" in out and (tmp_path / "link.png").exists()
+
+
 def test_a_device_with_one_input_channel_at_44100_works(audio, sounddevice, tmp_path):
     status, out, _ = audio("--device", "headset", *FILES, "--json")
     result = json.loads(out)
@@ -85,12 +95,21 @@ def test_with_no_device_it_suggests_simulating(audio, sounddevice):
     assert status == 2 and "no sound input" in error and "--simulate" in error
 
 
-def test_without_portaudio_it_says_what_to_install_and_still_simulates(audio, monkeypatch, tmp_path):
-    (tmp_path / "sounddevice.py").write_text("raise OSError('PortAudio library not found')")
+@pytest.mark.parametrize(
+    ("source", "advice"),
+    [
+        ("raise OSError('PortAudio library not found')", "libportaudio2"),
+        ("class PortAudioError(Exception): pass\nraise PortAudioError('Error initializing')", "sound server"),
+    ],
+)
+def test_without_portaudio_it_says_what_to_do_and_still_simulates(
+    audio, monkeypatch, tmp_path, source, advice
+):
+    (tmp_path / "sounddevice.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "sounddevice", raising=False)
     status, _, error = audio()
-    assert status == 2 and "libportaudio2" in error
+    assert status == 2 and advice in error
     assert audio("--simulate", "--seconds", "0.1")[0] == 0
 
 
@@ -98,7 +117,7 @@ def test_without_portaudio_it_says_what_to_install_and_still_simulates(audio, mo
     ("arguments", "message"),
     [
         ("--send in", "go together"),
-        ("--send in --receive ./in", "different files"),
+        ("--send in --receive ./in", "would overwrite"),
         ("--send missing --receive out", "missing: No such file"),
         ("--send in --receive nowhere/out", "does not exist"),
         ("--plot link.txt", ".png"),
