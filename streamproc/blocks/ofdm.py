@@ -46,4 +46,4 @@ class OfdmDemodulator(Block):
 
 def slots_of(frame: Array, grid: OfdmGrid) -> Array:
     """A view of a frame of vectors: (rows, slots, carriers, symbols)."""
-    return frame.reshape(len(frame), frame.shape[1] // grid.slot_vectors, grid.carriers, grid.symbols)
+    return frame.reshape(len(frame), frame.shape[1] // grid.slot_vectors, grid.carriers, grid.slot_symbols)

@@ -24,7 +24,8 @@ class OfdmGrid:
 
     `used` lists the FFT's bins that carry vectors, with 0 at the centre. By default all do, lowest
     frequency first. A `real` grid has float32 samples, and only the bins above 0 and below size / 2.
-    A symbol without its prefix has the energy of its vectors.
+    A symbol without its prefix has the energy of its vectors. `pilots` adds that many symbols to each slot,
+    which `PilotInserter` fills and `ChannelEstimator` takes out again.
     """
 
     size: int
@@ -33,6 +34,7 @@ class OfdmGrid:
     symbols: int = 1
     used: Sequence[int] | None = None
     real: bool = False
+    pilots: int = 0
 
     def __post_init__(self) -> None:
         for field, value in {
@@ -40,6 +42,7 @@ class OfdmGrid:
             "prefix": as_count("prefix", self.prefix, least=0),
             "spacing": as_positive("spacing", self.spacing),
             "symbols": as_count("the symbols in a slot", self.symbols),
+            "pilots": as_count("pilots", self.pilots, least=0),
         }.items():
             object.__setattr__(self, field, value)
         as_count("a slot's length in samples", self.slot_samples, most=MAX_SLOT_SAMPLES)
@@ -69,12 +72,17 @@ class OfdmGrid:
         return self.prefix + self.size
 
     @property
+    def slot_symbols(self) -> int:
+        return self.symbols + self.pilots
+
+    @property
     def slot_samples(self) -> int:
-        return self.symbols * self.symbol_samples
+        return self.slot_symbols * self.symbol_samples
 
     @property
     def slot_vectors(self) -> int:
-        return self.symbols * self.carriers
+        """The vectors that the modulator takes for a slot, pilots among them."""
+        return self.slot_symbols * self.carriers
 
     def modulate(self, spectra: Array, out: Array | None = None) -> Array:
         """From (..., carriers, symbols) to (..., symbols · symbol_samples). `out` must be contiguous."""

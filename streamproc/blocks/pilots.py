@@ -1,0 +1,35 @@
+"""Sending pilots."""
+
+import numpy as np
+
+from streamproc.blocks.ofdm import slots_of
+from streamproc.channels.estimation import Pilots
+from streamproc.channels.grid import OfdmGrid, as_grid
+from streamproc.runtime.block import Block
+from streamproc.values import Array, as_positive
+
+
+class PilotInserter(Block):
+    """Adds the grid's pilot symbols to each slot of (transmit, n) vectors, after any precoder.
+
+    In a pilot symbol the antennas take the carriers in turn, and each carrier has the given `power`.
+    """
+
+    stateless = True
+
+    def __init__(self, grid: OfdmGrid, power: float = 1.0) -> None:
+        self.grid, self.power = as_grid(grid), as_positive("the pilots' power", power)
+        self._pilots = Pilots.of(grid, 1)
+        self.input = self.add_input(rate=grid.carriers * grid.symbols)
+        self.output = self.add_output(rate=grid.slot_vectors)
+
+    def check_wiring(self) -> None:
+        transmit = self.input.format.streams
+        pilots = self._pilots = Pilots.of(self.grid, transmit)
+        sends = pilots.antennas == np.arange(transmit).reshape(-1, 1, 1, 1)
+        self._sent = (self.power**0.5 * pilots.phases * sends).astype(np.complex64)
+
+    def process(self, vectors: Array, out: Array) -> None:
+        slots = slots_of(out, self.grid)
+        slots[..., self._pilots.data] = vectors.reshape(*slots.shape[:-1], self.grid.symbols)
+        slots[..., self._pilots.symbols] = self._sent
