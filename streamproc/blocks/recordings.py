@@ -1,12 +1,12 @@
 """Sources and sinks for recordings: SigMF, WAV and GNU Radio's raw files. All stream in flat memory."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from streamproc.blocks.arrays import TaggedSource
 from streamproc.errors import InputError
-from streamproc.formats.recordings.raw_files import RawReader, RawWriter
+from streamproc.formats.recordings.raw_files import RawReader, RawWriter, try_writing
 from streamproc.formats.recordings.sigmf_reading import read_sigmf
 from streamproc.formats.recordings.sigmf_writing import Mark, SigmfWriter
 from streamproc.formats.recordings.wav_files import WavReader, WavWriter
@@ -46,10 +46,13 @@ class FileSource(TaggedSource):
 
 
 class FileSink(Block):
-    """Writes complex64 (streams, n). The first run replaces the file, and later runs continue it."""
+    """Writes complex64 (streams, n). The first run replaces the file, and later runs continue it.
+
+    The file is not touched until every block of the graph has started.
+    """
 
     def __init__(self, writer: RawWriter | WavWriter) -> None:
-        self._writer, self._streams = writer, 0
+        self._writer, self._streams, self._open = writer, 0, False
         self.input = self.add_input()
 
     @property
@@ -67,14 +70,21 @@ class FileSink(Block):
             )
         if any(_same_file(reader.path, self._writer.path) for reader in _playing.copy()):
             raise InputError(f"{self._writer.path}: it is being played, so record to another file")
+        for path in self._writer.files:
+            try_writing(path)
         self._streams = streams
-        self._writer.open(streams)
+
+    def _begin(self) -> None:
+        self._writer.open(self._streams)
+        self._open = True
 
     def process(self, frame: Array) -> None:
         self._writer.write(frame)
 
     def stop(self) -> None:
-        self._writer.close()
+        if self._open:
+            self._open = False
+            self._writer.close()
 
 
 class SigmfSource(FileSource):
@@ -158,6 +168,21 @@ class RawSink(FileSink):
 
     def __init__(self, path: PathLike) -> None:
         super().__init__(RawWriter(Path(path)))
+
+
+def sinks_in_folder(
+    folder: PathLike, names: Sequence[str], sample_rate: float | None = None
+) -> tuple[list[SigmfSink], list[str]]:
+    """A sink for each name, all known to be writable, and a note if they will replace recordings."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: it cannot be made a folder: {error.strerror}") from None
+    sinks = [SigmfSink(Path(folder, name), sample_rate) for name in names]
+    for path in (path for sink in sinks for path in sink._writer.files):
+        try_writing(path)
+    old = [name for name, sink in zip(names, sinks, strict=True) if sink._writer.path.exists()]
+    return sinks, [f"Replaced the earlier recordings in {folder}: {', '.join(old)}."] if old else []
 
 
 def _same_file(first: Path, second: Path) -> bool:

@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import tarfile
 import tracemalloc
 from pathlib import Path
 
@@ -13,7 +14,15 @@ import soundfile
 from runtime_blocks import Watcher, chain, noise, run_to_end
 
 import streamproc as sp
-from streamproc.blocks.recordings import RawSink, RawSource, SigmfSink, SigmfSource, WavSink, WavSource
+from streamproc.blocks.recordings import (
+    RawSink,
+    RawSource,
+    SigmfSink,
+    SigmfSource,
+    WavSink,
+    WavSource,
+    sinks_in_folder,
+)
 from streamproc.formats.recordings import sigmf_writing, wav_files
 
 X = 100 * noise(3, 50)
@@ -118,6 +127,7 @@ def test_missing_and_unwritable_files_are_named(sink, source, name):
     assert "no such file" in refusal(source)
     Path(name).mkdir()
     assert refusal(recording(sink()).run).startswith(f"{name}: it cannot be written")
+    Path("x.sigmf-meta").mkdir()
     assert "folder" in refusal(source)
 
 
@@ -137,6 +147,49 @@ def test_a_file_is_not_recorded_over_while_it_plays(sink, source, name):
     assert "being played" in refusal(graph.run)
     np.testing.assert_array_equal(played(source()).data, X)
     recording(sink()).run()
+
+
+class Unready(sp.ArraySink):
+    def start(self):
+        raise sp.InputError("not ready")
+
+
+@each_format
+@pytest.mark.parametrize("other", [lambda: RawSink("folder"), lambda: SigmfSink("y"), Unready])
+def test_a_graph_that_cannot_start_touches_no_file(sink, source, name, other):
+    recording(sink()).run()
+    Path("folder").mkdir()
+    Path("y.sigmf-meta").mkdir()
+    before = {path: path.is_dir() or path.read_bytes() for path in Path().iterdir()}
+    graph, origin = sp.Flowgraph(), sp.ArraySource(X[:1])
+    for block in sink(), RawSink("new"), other(), RawSink("newer"):
+        graph.connect(origin, block)
+    refusal(graph.run)
+    assert {path: path.is_dir() or path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_replacing_a_folders_recordings_is_noted():
+    sinks, notes = sinks_in_folder("cap", ["a"])
+    recording(sinks[0]).run()
+    assert not notes and sinks_in_folder("cap", ["a", "b"])[1] == [
+        "Replaced the earlier recordings in cap: a."
+    ]
+
+
+@each_format
+def test_a_full_disk_leaves_a_valid_recording(sink, source, name, caplog):
+    resource = pytest.importorskip("resource")
+    x, limits = noise(3, 500), resource.getrlimit(resource.RLIMIT_FSIZE)
+    recording(sink()).run()  # the imports
+    graph = recording(sink(), x, tags=[(n, "too many for the room") for n in range(100)])
+    resource.setrlimit(resource.RLIMIT_FSIZE, (5003, limits[1]))
+    try:
+        with pytest.raises(sp.BlockError, match="cannot be written"):
+            graph.run(frame_size=100)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    np.testing.assert_array_equal(played(source()).data, x[:, :200])
+    assert "cut short" not in caplog.text
 
 
 def test_replaying_the_received_signal_gives_the_same_error_counts():
@@ -246,6 +299,45 @@ def test_an_archive_is_read_in_place_even_if_cut_short(caplog):
     assert "tar" in refusal(lambda: SigmfSource("packed"))
 
 
+def test_an_archive_made_on_macos():
+    recording(SigmfSink("x")).run()
+    with tarfile.open("packed.sigmf", "w") as archive:
+        for name in "x.sigmf-meta", "x.sigmf-data":
+            archive.addfile(tarfile.TarInfo(f"x/._{name}"))
+            archive.add(name, f"x/{name}")
+    np.testing.assert_array_equal(played(SigmfSource("packed.sigmf")).data, X)
+
+
+def test_metadata_only_is_ignored_beside_a_dataset():
+    write_sigmf(b"\1\2", {"core:metadata_only": True})
+    assert SigmfSource("x").samples == 2
+    Path("x.sigmf-data").unlink()
+    assert "metadata only" in refusal(lambda: SigmfSource("x"))
+
+
+def test_a_required_extension_is_named(caplog):
+    extensions = [{"name": "antenna", "optional": True}, {"name": "packed", "optional": False}]
+    write_sigmf(b"\1", {"core:extensions": extensions})
+    assert SigmfSource("x").samples == 1 and "'packed'" in caplog.text and "antenna" not in caplog.text
+
+
+@pytest.mark.parametrize(("form", "endian"), [("WAV", "FILE"), ("WAV", "BIG"), ("RF64", "FILE")])
+def test_a_wav_header_that_was_never_completed(form, endian, caplog):
+    soundfile.write("x.wav", X.real.T, 8000, "FLOAT", endian, form)
+    data = bytearray(Path("x.wav").read_bytes())
+    at = 28 if form == "RF64" else data.index(b"data") + 4
+    data[at : at + 4] = bytes(4)
+    Path("x.wav").write_bytes(data)
+    np.testing.assert_array_equal(played(WavSource("x.wav")).data, X.real)
+    assert caplog.messages == ["x.wav is cut short: reading its 50 whole samples"]
+
+
+def test_an_empty_wav_file_with_a_later_chunk_is_empty(caplog):
+    soundfile.write("x.wav", [], 8000)
+    Path("x.wav").write_bytes(Path("x.wav").read_bytes() + b"LIST\4\0\0\0INFO")
+    assert WavSource("x.wav").samples == 0 and not caplog.records
+
+
 def test_a_sigmf_dataset_cut_between_samples_is_noticed_too(caplog):
     recording(SigmfSink("x")).run()
     Path("x.sigmf-data").write_bytes(Path("x.sigmf-data").read_bytes()[:240])
@@ -259,7 +351,6 @@ def test_a_sigmf_dataset_cut_between_samples_is_noticed_too(caplog):
         *[({"core:num_channels": value}, {}, "core:num_channels") for value in (0, "2", 1.5, 10**9)],
         *[({"core:sample_rate": value}, {}, "core:sample_rate") for value in (-1, "1e6", 10**400)],
         ({"streamproc:format": 2}, {}, "newer streamproc"),
-        ({"core:metadata_only": True}, {}, "no samples"),
         ({"core:dataset": "../x"}, {}, "same folder"),
         ({}, {"captures": [1]}, "captures"),
         ({}, {"annotations": [{"core:sample_start": -1}]}, "core:sample_start"),

@@ -70,7 +70,7 @@ def _without_nan(array: Complex, names: Names, single: bool) -> Matrices:
     wideband = next((name for name in names if name in ("carrier", "tap")), None)
     if "count" not in names:
         return Matrices(array[None], False, wideband, single, np.ones(1, bool))
-    kept = ~np.isnan(array.reshape(len(array), -1)).any(axis=1)
+    kept: Array = np.logical_not(np.isnan(array.reshape(len(array), -1)).any(axis=1))
     if not kept.any():
         raise InputError("every matrix of the stack has NaN in it")
     return Matrices(array if kept.all() else array[kept], True, wideband, single, kept)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -86,10 +87,11 @@ def in_order(array: Array, names: Names) -> Complex:
     return np.ascontiguousarray(array, np.complex128).reshape(shape)
 
 
-def pair_fields(dtype: np.dtype[np.generic]) -> tuple[str, str] | None:
+def pair_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
     """The fields of a record type that holds I and Q."""
-    fields = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
-    pairs = (pair for pair in _PAIRS if set(pair) == set(fields) and len(dtype) == 2)
+    names = dtype.names or ()
+    fields = {name.lower(): name for name in names if dtype[name].kind in "iuf"}
+    pairs = (pair for pair in _PAIRS if set(pair) == set(fields) and len(names) == 2)
     return next(((fields[real], fields[imag]) for real, imag in pairs), None)
 
 

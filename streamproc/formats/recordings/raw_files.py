@@ -4,7 +4,7 @@ import logging
 import os
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -89,14 +89,23 @@ class RawWriter:
 
     def __init__(self, path: Path) -> None:
         self.path, self.samples = path, 0
+        self.files = [path]
 
     def open(self, streams: int) -> None:
         with writing(self.path):
-            self._file = self.path.open("ab" if self.samples else "wb")
+            self._file = self.path.open("ab" if self.samples else "wb", buffering=0)
 
     def write(self, frame: Array) -> None:
+        """If the disk fills, the file ends with the last whole frame."""
+        data = np.ascontiguousarray(frame.T, "<c8").view(np.uint8).ravel().data
         with writing(self.path):
-            self._file.write(np.ascontiguousarray(frame.T, "<c8").data)
+            try:
+                while data:
+                    data = data[self._file.write(data) :]
+            except OSError:
+                with suppress(OSError):  # a pipe cannot be cut
+                    self._file.truncate(8 * len(frame) * self.samples)
+                raise
         self.samples += frame.shape[1]
 
     def close(self) -> None:
@@ -110,6 +119,17 @@ def size_of(path: Path) -> int:
         raise InputError(f"{path}: it is a pipe or a device, not a file")
     with opened(path) as file:
         return file.seek(0, os.SEEK_END)
+
+
+def try_writing(path: Path) -> None:
+    """Refuse a file that cannot be written, in the system's own words, and leave it as it is."""
+    with writing(path):
+        if not path.exists():
+            target = Path(os.path.realpath(path))
+            target.touch(exist_ok=False)
+            target.unlink()
+        elif not path.is_fifo():  # its reader would take this for the end
+            path.open("ab").close()
 
 
 def warn_truncated(path: Path, samples: int) -> None:

@@ -52,7 +52,10 @@ def read_sigmf(path: Path) -> tuple[Metadata, RawReader]:
             file.seek(0)
             _warn_unless_unicode(meta_path, file.read())
         data_path = meta_path.parent / metadata.dataset if metadata.dataset else data_path
+        if metadata.document["global"].get("core:metadata_only") is True and not data_path.is_file():
+            raise InputError(f"{meta_path}: it is metadata only, with no samples")
         extent = range(size_of(data_path))
+    _warn_of_extensions(path, metadata.document["global"].get("core:extensions"))
     extent = range(extent.start, extent.stop - metadata.trailing_bytes)
     return metadata, RawReader(
         data_path, metadata.streams, metadata.encoding, extent, metadata.headers, metadata.least_samples
@@ -70,8 +73,10 @@ def _read_archive(path: Path) -> tuple[Metadata, range]:
         except tarfile.TarError:
             if not members:
                 raise InputError("it is not an uncompressed tar archive") from None
+        # macOS adds a ._ member of attributes for each file
+        files = [member for member in members if member.isfile() and "/._" not in f"/{member.name}"]
         metas, datasets = (
-            [member for member in members if member.isfile() and member.name.endswith(suffix)]
+            [member for member in files if member.name.endswith(suffix)]
             for suffix in (".sigmf-meta", ".sigmf-data")
         )
         if len(metas) != 1 or len(datasets) != 1:
@@ -82,6 +87,17 @@ def _read_archive(path: Path) -> tuple[Metadata, range]:
         _warn_unless_unicode(path, data)
     first = datasets[0].offset_data
     return metadata, range(first, min(first + datasets[0].size, size))
+
+
+def _warn_of_extensions(path: Path, extensions: object) -> None:
+    """A required extension may change what the samples mean."""
+    for extension in extensions if isinstance(extensions, list) else [extensions]:
+        if isinstance(extension, dict) and extension.get("optional") is False:
+            logging.getLogger("streamproc").warning(
+                "%s requires the extension %.60r, which is not known: reading it as plain SigMF",
+                path,
+                extension.get("name"),
+            )
 
 
 def _warn_unless_unicode(path: Path, data: bytes) -> None:
@@ -105,8 +121,6 @@ def _parse(text: str) -> Metadata:
     fields = document["global"]
     if _count(fields, "streamproc:format") > FORMAT:
         raise InputError("it was written by a newer streamproc: upgrade to read it")
-    if fields.get("core:metadata_only") is True:
-        raise InputError("it is metadata only, with no samples")
     dataset = fields.get("core:dataset")
     if dataset is not None and (not isinstance(dataset, str) or re.search(r"[/\\]", dataset)):
         raise InputError(f"core:dataset must name a file in the same folder, not {dataset!r:.60}")

@@ -13,6 +13,7 @@ from streamproc.values import as_number
 
 FORMAT = 1  # of the fields in our own namespace
 MAX_ANNOTATIONS = 100_000  # they wait in memory, and are written again after each run
+COUNT_DIGITS = 20  # room that is kept for the count of samples
 MAX_HERTZ = 1e12  # SigMF's limit
 
 Mark = tuple[int, str, Any]  # sample, key, value
@@ -28,6 +29,7 @@ class SigmfWriter(RawWriter):
         if path == archive:
             raise InputError(f"{path}: an archive cannot be streamed, so leave out the suffix .sigmf")
         super().__init__(data_path)
+        self.files.append(self._meta_path)
         self._fields: dict[str, Any] = {
             "core:datatype": "cf32_le",
             "core:recorder": "streamproc",
@@ -46,8 +48,12 @@ class SigmfWriter(RawWriter):
 
     def open(self, streams: int) -> None:
         self._fields["core:num_channels"] = streams
-        self._write_metadata()
-        super().open(streams)
+        super().open(streams)  # first, since replacing the samples may free the room that is needed
+        try:
+            self._write_metadata()
+        except InputError:
+            super().close()
+            raise
 
     def annotate(self, sample: int, key: str, value: Any) -> None:
         """Mark a sample. Marks must come in order."""
@@ -71,16 +77,27 @@ class SigmfWriter(RawWriter):
         try:
             super().close()
         finally:
-            self._write_metadata()
+            try:
+                self._write_metadata()
+            except InputError:
+                if not self._annotations:
+                    raise
+                self._annotations.clear()
+                self._write_metadata()
+                self._warn("there is no room for its tags")
 
     def _write_metadata(self) -> None:
+        """It is written over the old text, so that on a full disk it keeps the room that it has."""
         from sigmf import SigMFFile
 
         fields = self._fields | {"streamproc:samples": self.samples}
         document = {"global": fields, "captures": [self._capture], "annotations": self._annotations}
-        text = SigMFFile(document).dumps() + "\n"
+        text = SigMFFile(document).dumps() + " " * (COUNT_DIGITS - len(str(self.samples))) + "\n"
         with writing(self._meta_path):
-            self._meta_path.write_text(text, "utf-8")
+            self._meta_path.touch()
+            with self._meta_path.open("r+b") as file:
+                file.write(text.encode())
+                file.truncate()
 
     def _warn(self, message: str) -> None:
         if message not in self._warned:
