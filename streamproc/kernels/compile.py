@@ -6,11 +6,13 @@ import logging
 import re
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,11 +48,13 @@ def kernel(*argument_types: Any) -> Callable[[Function], Callable[[], Function]]
         def compiled() -> Function:
             # numba's cache would miss a change to a helper in another file, so its name holds their digest.
             function.__qualname__ = f"{function.__name__}_{_fingerprint(Path(function.__code__.co_filename))}"
+            dispatcher = numba.njit(**OPTIONS)(function)
+            with suppress(RuntimeError, OSError):  # there is nowhere to keep a cache
+                dispatcher._cache = _Cache(function)
             with event.install_listener("numba:compile", _Notice()):
-                try:
-                    return cast(Function, numba.njit([signature], cache=True, **OPTIONS)(function))
-                except (RuntimeError, OSError):  # there is nowhere to write the cache
-                    return cast(Function, numba.njit([signature], **OPTIONS)(function))
+                dispatcher.compile(signature)
+            dispatcher.disable_compile()
+            return cast(Function, dispatcher)
 
         @functools.wraps(function)
         def load() -> Function:
@@ -60,6 +64,23 @@ def kernel(*argument_types: Any) -> Callable[[Function], Callable[[], Function]]
         return load
 
     return decorate
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """numba's cache, but a damaged or unwritable file only costs a compilation."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)  # numba would load its whole compiler here, which takes half a second
+        try:
+            return self._load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
 
 
 @functools.cache
