@@ -36,6 +36,7 @@ from .blocks.ofdm import OfdmDemodulator as OfdmDemodulator
 from .blocks.ofdm import OfdmModulator as OfdmModulator
 from .blocks.packing import BytesToLabels as BytesToLabels
 from .blocks.packing import LabelsToBytes as LabelsToBytes
+from .blocks.pilots import PilotInserter as PilotInserter
 from .blocks.probes import CovarianceProbe as CovarianceProbe
 from .blocks.probes import PowerProbe as PowerProbe
 from .blocks.recordings import RawSink as RawSink

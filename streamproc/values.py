@@ -51,6 +51,13 @@ def as_positive(name: str, value: object) -> float:
     return number
 
 
+def as_flag(name: str, value: object) -> bool:
+    """Return `value` as true or false. Text is refused, since "no" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
 def decibels(ratio: float) -> float | None:
     """10 log10 of a power ratio, or `None` where that is not finite."""
     return 10 * math.log10(ratio) if 0 < ratio < math.inf else None

@@ -14,9 +14,8 @@ from streamproc.display.scope_parts import COLOURS, SYMBOLS, Picture, Snapshot
 from streamproc.display.window import qt_application
 from streamproc.errors import InputError
 from streamproc.links.simulation import Simulation
-from streamproc.mimo.transceiver import SCHEMES
-from streamproc.scenarios.checking import check
 from streamproc.scenarios.scenario import Scenario
+from streamproc.scenarios.schemes import SCHEMES
 from streamproc.values import Array
 
 PAGE = len(COLOURS)  # streams shown at once
@@ -44,7 +43,7 @@ class Scope:
         self._make_window()
         self._adopt(scenario, build(scenario))
         self.slider.sliderMoved.connect(lambda step: self._show_snr(step / STEPS_PER_DB))
-        self.slider.valueChanged.connect(lambda step: self._ask(snr=step / STEPS_PER_DB))
+        self.slider.valueChanged.connect(lambda step: self._ask(snr=step / STEPS_PER_DB, ebn0=None))
         self.schemes.currentTextChanged.connect(lambda scheme: self._ask(scheme=scheme))
 
     def run(self) -> None:
@@ -150,8 +149,8 @@ class Scope:
 
     def _set_controls(self) -> None:
         """Make them say what is running."""
-        network, names = check(self._scenario), stream_names(self.simulation.report())
-        snr = 10 * math.log10((network.power or 1) / network.users[0].noise.diagonal().real.mean())
+        network, names = self.simulation._model.network, stream_names(self.simulation.report())
+        snr = network.snr_db
         low, high = min(SLIDER_DB[0], math.floor(snr)), max(SLIDER_DB[1], math.ceil(snr))
         self.slider.setRange(low * STEPS_PER_DB, high * STEPS_PER_DB)
         self.slider.setValue(round(snr * STEPS_PER_DB))

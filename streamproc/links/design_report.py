@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.links.model import Model
+from streamproc.blocks.report import mean_cell
+from streamproc.links.model import Model, model_of
 from streamproc.links.notes import network_notes, user_notes
-from streamproc.links.prediction import predict_snr
-from streamproc.links.reports import FORMAT, primary_line, user_label
+from streamproc.links.reports import FORMAT, headed, primary_line, user_label
 from streamproc.mimo.algebra import row_power, sum_rate
 from streamproc.mimo.transceiver import Transceiver
-from streamproc.scenarios.checking import check
 from streamproc.scenarios.scenario import Scenario
-from streamproc.tables import Table, Tabular, cell
+from streamproc.tables import Table, Tabular
 from streamproc.values import Array, Real, decibels
 
 MATRICES = "channel", "noise", "covariance", "precoder", "whitener", "decoder", "feedback"
@@ -30,10 +29,14 @@ class UserDesign:
     snr: Real
     modulations: list[str]
     notes: list[str]
+    standard_error: float | None = None  # of the mean capacity, if the draws are a sample
 
     def to_dict(self) -> dict[str, Any]:
+        receive, transmit = self.transceiver.channel.shape
         matrices = {name: getattr(self.transceiver, name) for name in MATRICES}
         return {
+            "receive_antennas": receive,
+            "transmit_antennas": transmit,
             "capacity": self.capacity,
             "rate": self.rate,
             "unsent_power": float(self.transceiver.unsent_power),
@@ -52,10 +55,16 @@ class UserDesign:
 
     def tables(self, name: str) -> list[Table]:
         rows = [
-            [str(k), stream["modulation"], f"{stream['gain']:.5g}", cell(stream["snr_db"], ".2f")]
+            [
+                str(k),
+                stream["modulation"],
+                f"{stream['gain']:.5g}",
+                mean_cell(stream["snr_db"], self.standard_error and 0.1, 2),
+            ]
             for k, stream in enumerate(self.to_dict()["streams"], start=1)
         ]
-        title = f"{name}capacity {self.capacity:.5f}, rate {self.rate:.5f} bit/s/Hz"
+        capacity, rate = (mean_cell(mean, self.standard_error, 5) for mean in (self.capacity, self.rate))
+        title = f"{name}capacity {capacity}, rate {rate} bit/s/Hz"
         tables = [Table(title, ["stream", "modulation", "gain", "SNR dB"], rows, self.notes)]
         if rows and max(self.transceiver.channel.shape) <= LARGEST_SHOWN:
             shown = {"covariance S_x": "covariance", "precoder V": "precoder", "decoder U": "decoder"}
@@ -75,15 +84,18 @@ class DesignReport(Tabular):
     users: list[UserDesign]
     primaries: list[dict[str, float]]
     notes: list[str]
+    link: str = ""  # what was read
 
     def to_dict(self) -> dict[str, Any]:
         return {"format": FORMAT, **vars(self), "users": [user.to_dict() for user in self.users]}
 
     def tables(self) -> list[Table]:
         tables = [t for k, user in enumerate(self.users) for t in user.tables(user_label(k, len(self.users)))]
+        tables = headed(self.link, tables)
         lines = [primary_line(k, one["power"], one["limit"]) for k, one in enumerate(self.primaries)]
         if len(self.users) > 1:
-            lines.append(f"Sum capacity {sum(user.capacity for user in self.users):.5f} bit/s/Hz.")
+            total = mean_cell(sum(user.capacity for user in self.users), self.users[0].standard_error, 5)
+            lines.append(f"Sum capacity {total} bit/s/Hz.")
         if self.iterations and self.converged:
             lines.append(f"The search for covariances converged in {self.iterations} iterations.")
         if self.draws > 1:
@@ -93,19 +105,15 @@ class DesignReport(Tabular):
 
 def design_scenario(scenario: Scenario, *, seed: int = 0) -> DesignReport:
     """Optimise a scenario's covariances and design each user's transceiver. `seed` draws any fading."""
-    model = Model(check(scenario), seed)
+    model = model_of(scenario, seed)
     network, users = model.network, range(len(model.streams))
     as_designed = [np.ones(streams) for streams in model.streams]
     capacities, snrs = [], []
-    for designs in model.sample(whole_stack=True):
-        capacities.append(np.atleast_2d(np.stack(designs.capacities, axis=-1)))
-        snrs.append([np.atleast_2d(predict_snr(network, designs, as_designed, k)) for k in users])
-    capacity, reports = np.vstack(capacities), []
-    for k, design in enumerate(model.first.transceivers):
-        snr, qams = np.vstack([batch[k] for batch in snrs]), model.modulations[k]
-        names = ["gaussian"] * design.streams if qams is None else [qam.name for qam in qams]
-        means = float(capacity[:, k].mean()), float(sum_rate(snr).mean()), snr.mean(axis=0)
-        reports.append(UserDesign(_first_draw(design), *means, names, user_notes(model, k)))
+    for draws in model.sample(whole_stack=True):
+        capacities.append(np.atleast_2d(np.stack(draws.capacities, axis=-1)))
+        snrs.append([np.atleast_2d(model.medium.predict(draws, as_designed, k)) for k in users])
+    capacity = np.vstack(capacities)
+    reports = [_user_design(model, k, capacity[:, k], np.vstack([snr[k] for snr in snrs])) for k in users]
     precoder = reports[0].transceiver.precoder
     return DesignReport(
         network=network.kind,
@@ -118,6 +126,22 @@ def design_scenario(scenario: Scenario, *, seed: int = 0) -> DesignReport:
             {"limit": limit, "power": float(row_power(g @ precoder).sum())} for g, limit in network.primaries
         ],
         notes=network_notes(model),
+        link=network.summary,
+    )
+
+
+def _user_design(model: Model, user: int, capacities: Real, snr: Real) -> UserDesign:
+    medium, capacity = model.medium, float(capacities.mean())
+    trials = np.add.reduceat(capacities, np.arange(0, len(capacities), medium.trial)) / medium.trial
+    sampled = len(trials) > 1 and not medium.repeats
+    return UserDesign(
+        transceiver=_first_draw(model.first.transceivers[user]),
+        capacity=capacity,
+        rate=capacity if medium.scheme.joint else float(sum_rate(snr).mean()),
+        snr=snr.mean(axis=0),
+        modulations=model.loadings[user].names,
+        notes=user_notes(model, user),
+        standard_error=float(trials.std(ddof=1) / np.sqrt(len(trials))) if sampled else None,
     )
 
 

@@ -1,27 +1,21 @@
-"""Everything about a run that is known before it starts: designs, modulations and predictions."""
+"""A network's design: all that is known about a run before it starts."""
 
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from streamproc.channels.sequence import batch_size
 from streamproc.errors import InputError
-from streamproc.links.designs import Designs, design_draws
-from streamproc.links.prediction import NO_CROSSTALK, predict_snr
-from streamproc.modulation.loading import choose_modulation
-from streamproc.modulation.qam import Qam, per_stream, wrapped_power
-from streamproc.scenarios.network import AUTO, BROADCAST, GAUSSIAN, Network
-from streamproc.values import Real, as_count
-
-SAMPLE_DRAWS = 8192  # of a fading model, to choose modulations and to give mean rates
-SEARCHED_BATCH = 4  # draws at a time where each needs a search
-SEARCHED_SAMPLE_DRAWS = 64
-
-
-class Draws(NamedTuple):
-    designs: Designs
-    snr: list[Real]  # predicted, for each user
+from streamproc.links.draws import Draws
+from streamproc.links.loading import Loading, choose_loading
+from streamproc.links.media import medium_of
+from streamproc.modulation.qam import Qam
+from streamproc.scenarios.checking import check
+from streamproc.scenarios.network import AUTO, BROADCAST, GAUSSIAN, SNR_RANGE_DB, Network
+from streamproc.scenarios.scenario import Scenario
+from streamproc.values import Real, as_count, as_number
 
 
 class Model:
@@ -29,80 +23,115 @@ class Model:
 
     def __init__(self, network: Network, seed: int) -> None:
         self.network, self.seed = network, as_count("seed", seed, least=0)
-        self.first = design_draws(network, self.seed, 0, 1)
+        self.medium = medium_of(network, self.seed)
+        self.first = self.medium.design(0, 1)
         self.streams = [design.streams for design in self.first.transceivers]
-        self.powers = [np.ones(count) for count in self.streams]
-        self.modulations: list[tuple[Qam, ...] | None] = [None] * len(self.streams)  # none if Gaussian
-        automatic = any(user.modulation == AUTO for user in network.users)
-        sample = list(self.sample()) if automatic else []
+        self.loadings = [Loading(None, np.ones(count)) for count in self.streams]
+        sample = cache(lambda: list(self.sample()))
+
+        def sampled_snr(user: int, powers: Real) -> Real:
+            everyone = [*self.powers[:user], powers, *self.powers[user + 1 :]]
+            return np.vstack([self.medium.expected(self._predicted(d, everyone), user) for d in sample()])
+
         # A user hears those after it, so their powers are settled first.
-        for user in reversed(range(len(self.streams))):
-            self._choose_modulation(user, sample)
+        for user, streams in reversed(list(enumerate(self.streams))):
+            modulo = network.kind == BROADCAST and any(self.streams[:user])
+            try:
+                self.loadings[user] = choose_loading(
+                    network, user, streams, modulo, partial(sampled_snr, user)
+                )
+            except InputError as error:
+                raise InputError(f"user {user + 1}'s " * (len(self.streams) > 1) + str(error)) from None
+        self.first = self._predicted(self.first)
 
     @property
     def batch(self) -> int:
-        """How many draws to design at a time."""
-        size = sum(channel.nbytes for channel in self.first.true.values())
-        batch = batch_size(self.network.coherence or 1, size)
-        return min(batch, SEARCHED_BATCH) if self.network.optimized else batch
+        return self.medium.batch
+
+    @property
+    def powers(self) -> list[Real]:
+        return [loading.powers for loading in self.loadings]
+
+    @property
+    def modulations(self) -> list[tuple[Qam, ...] | None]:
+        return [loading.qams for loading in self.loadings]
+
+    @property
+    def information_bits(self) -> float:
+        """In a mean vector, of the users whose power the SNR refers to."""
+        users = range(len(self.streams) if self.network.kind == BROADCAST else 1)
+        sample = list(self.sample())
+        shares = [(np.vstack([draws.snr[k] for draws in sample]) > 0).mean(axis=0) for k in users]
+        return sum(float(self.loadings[k].bits @ shares[k]) for k in users)
+
+    @cached_property
+    def crosstalk(self) -> list[bool]:
+        """Whether each user's streams hear one another. With zf, that depends on each channel's rank."""
+        varies = self.network.scheme == "zf" and self.network.stack_length
+        seen = [
+            [one.crosstalk for one in d.transceivers] for d in (self.sample() if varies else [self.first])
+        ]
+        return list(map(any, zip(*seen, strict=True)))
+
+    @cached_property
+    def eigenvalues(self) -> list[Real]:
+        """For each user, those of S_z⁻¹ H S_x H^H in all the sampled draws."""
+        found = [
+            [
+                np.linalg.svd(one.whitener @ draws.true[k, k] @ one.precoder, compute_uv=False).ravel() ** 2
+                for k, one in enumerate(draws.transceivers)
+            ]
+            for draws in self.sample()
+        ]
+        return [np.concatenate(each) for each in zip(*found, strict=True)]
 
     def draws(self, first: int, count: int) -> Draws:
-        fixed = self.network.coherence is None or (first, count) == (0, 1)
-        designs = self.first if fixed else design_draws(self.network, self.seed, first, count)
-        return Draws(
-            designs, [predict_snr(self.network, designs, self.powers, k) for k in range(len(self.streams))]
-        )
+        if self.network.coherence is None or (first, count) == (0, 1):
+            return self.first
+        return self._predicted(self.medium.design(first, count))
 
-    def sample(self, whole_stack: bool = False) -> Iterator[Designs]:
-        """Designs that stand for all the draws."""
-        network = self.network
-        if network.coherence is None:
-            yield self.first
-            return
-        step = batch_size(1, sum(channel.nbytes for channel in self.first.true.values()))
-        total = SEARCHED_SAMPLE_DRAWS if network.optimized else min(SAMPLE_DRAWS, 8 * step)
-        if length := network.stack_length:
-            total = length if whole_stack else min(length, total)
-        for first in range(0, total, step):
-            yield design_draws(network, self.seed, first, min(step, total - first))
-
-    def precancelled(self, user: int) -> bool:
-        """Whether this user's symbols go through Tomlinson-Harashima precoding."""
-        network = self.network
-        return (
-            network.kind == BROADCAST and network.users[user].modulation != GAUSSIAN and self._follows(user)
-        )
+    def sample(self, whole_stack: bool = False) -> Iterator[Draws]:
+        """Draws that stand for all."""
+        batches = [(0, 1)] if self.network.coherence is None else self.medium.sample(whole_stack)
+        return (self._predicted(self.medium.design(*batch)) for batch in batches)
 
     def theory_exact(self, user: int) -> bool:
-        network = self.network
+        network, qams = self.network, self.modulations
         heard = [other for other in network.heard(user) if self.powers[other].any()]
-        decided = (
-            [] if network.kind == BROADCAST else [j for j in network.cancelled(user) if self.modulations[j]]
-        )
-        if network.csi_error or decided or any(self.modulations[other] for other in heard):
+        decided = [] if network.kind == BROADCAST else network.cancelled(user)
+        if self.medium.mismatched or any(qams[other] for other in heard + decided):
             return False
-        return self.modulations[user] is None or network.scheme in NO_CROSSTALK or self.streams[user] == 1
+        return qams[user] is None or not self.crosstalk[user]
 
-    def _follows(self, user: int) -> bool:
-        return any(self.streams[other] for other in self.network.cancelled(user))
+    def theory_bound(self, user: int) -> bool:
+        """Whether the theory takes past decisions to be correct, when they need not be."""
+        network, loading = self.network, self.loadings[user]
+        feedback = self.first.transceivers[user].feedback is not None and self.streams[user] > 1
+        earlier = network.kind != BROADCAST and any(self.modulations[j] for j in network.cancelled(user))
+        return bool(loading.qams) and (earlier or (feedback and not loading.modulo))
 
-    def _most_streams(self, user: int) -> int:
-        """Where the design shares out the power, it drops streams as the SNR falls."""
-        chosen = self.network.users[user].root is None or self.network.scheme == "svd"
-        return min(self.first.true[user, user].shape[-2:]) if chosen else self.streams[user]
+    def _predicted(self, draws: Draws, powers: list[Real] | None = None) -> Draws:
+        users, powers = range(len(self.streams)), powers or self.powers
+        return replace(draws, snr=[self.medium.predict(draws, powers, user) for user in users])
 
-    def _choose_modulation(self, user: int, sample: list[Designs]) -> None:
-        wanted, wrapped = self.network.users[user].modulation, self.precancelled(user)
-        if wanted == GAUSSIAN:
-            return
-        if wanted == AUTO:
-            self.powers[user] *= wrapped_power(Qam(2)) if wrapped else 1  # the most that it could be
-            snr = np.vstack([predict_snr(self.network, designs, self.powers, user) for designs in sample])
-            wanted = tuple(choose_modulation(snr, self.network.target_ber, modulo=wrapped))
-        elif isinstance(wanted, tuple) and len(wanted) <= self._most_streams(user):
-            wanted = wanted[: self.streams[user]]
-        try:
-            qams = self.modulations[user] = per_stream(wanted, self.streams[user])
-        except InputError as error:
-            raise InputError(f"user {user + 1}'s {error}" if len(self.streams) > 1 else str(error)) from None
-        self.powers[user] = np.array([wrapped_power(qam) if wrapped else qam.bits > 0 for qam in qams], float)
+
+def model_of(scenario: Scenario, seed: int) -> Model:
+    network = check(scenario)
+    return Model(network, seed) if network.ebn0_db is None else model_at_ebn0(network, network.ebn0_db, seed)
+
+
+def model_at_ebn0(network: Network, ebn0_db: float, seed: int) -> Model:
+    """SNR = Eb/N0 × information bits. Water-filling's streams depend on the SNR, so that is iterated."""
+    if network.uses(AUTO) or network.uses(GAUSSIAN) or (network.code and not network.code.rates):
+        raise InputError(
+            "ebn0 needs a fixed number of bits: give the modulation and any code_rate, or use snr"
+        )
+    ebn0_db = as_number("ebn0", ebn0_db, -SNR_RANGE_DB / 2, SNR_RANGE_DB / 2)
+    model = Model(network.at_snr(ebn0_db + 30), seed)  # from above, where every stream is on
+    for _ in range(20):
+        if not (bits := model.information_bits):
+            raise InputError("no stream carries any bits, so there is no Eb/N0: use snr")
+        if abs((snr_db := ebn0_db + 10 * math.log10(bits)) - model.network.snr_db) < 1e-3:
+            break
+        model = Model(network.at_snr(snr_db), seed)
+    return model

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from streamproc.blocks.report import MeterReport
 from streamproc.links.model import Model
-from streamproc.scenarios.network import LINK
+from streamproc.scenarios.network import LINK, Network
 
 ROUNDING_SNR = 1e11  # near here, the rounding of complex64 begins to add to the noise
+WEAK_GAIN_DB = -20
 
 
 def user_notes(model: Model, user: int) -> list[str]:
@@ -19,6 +21,14 @@ def user_notes(model: Model, user: int) -> list[str]:
             notes.append("No power goes to this user, so there are no streams.")
     if (unsent := float(np.mean(design.unsent_power))) and design.streams:
         notes.append(f"A power of {unsent:.4g} is left unsent, as it would not reach the receiver.")
+    if design.scheme == "zf" and model.crosstalk[user]:
+        notes.append(
+            "The channel cannot keep these streams apart, so zf uses the pseudo-inverse, and they leak."
+        )
+    if model.medium.scheme.joint:
+        notes.append(
+            "ml decides the streams together, so they have no SNR or theory. Its rate is the capacity."
+        )
     if not model.powers[user].all():
         notes.append("A stream that is off counts in capacity and rate, but not in the measured rate.")
     if not all(model.powers[other].all() for other in model.network.heard(user)):
@@ -29,17 +39,41 @@ def user_notes(model: Model, user: int) -> list[str]:
 
 
 def network_notes(model: Model) -> list[str]:
-    network, notes = model.network, []
+    network, notes = (
+        model.network,
+        [*model.network.notes, *model.medium.notes(), *_weak_channel(model.network)],
+    )
     if any(not optimum.converged for optimum in model.first.optima):
         notes.append(
             "The search for covariances did not converge: they are feasible, but may not be the best."
         )
     if network.csi_error:
         notes.append(
-            "With csi_error, an SNR is 1 / EVM² of a biased estimate. It tends to 0 dB as the signal is "
-            "lost, so the rates are not achievable ones, and may exceed capacity."
+            "With csi_error, an SNR leaves out the error in its stream's gain and phase. The rate needs a "
+            "receiver that learns these, and theory is too low for this one, which does not."
         )
     cancels = network.kind != LINK and network.cancelled(len(network.users) - 1)
     if None in model.modulations and (cancels or model.first.transceivers[0].feedback is not None):
         notes.append("Gaussian symbols cannot be decided, so cancellation uses the true ones.")
     return notes
+
+
+def draw_notes(network: Network, meter: MeterReport) -> list[str]:
+    """What the means and intervals are of, if the channel changes."""
+    if network.coherence is None or not meter.draws:
+        return []
+    notes, stack = [meter.draws_note], (network.stack_length or 0) // network.carriers
+    if (seen := meter.draws // network.carriers) < stack:
+        notes.append(f"The run covers {seen:,} of the stack's {stack:,} channels.")
+    return notes
+
+
+def _weak_channel(network: Network) -> list[str]:
+    """A measured channel includes its path loss, which the SNR does not allow for."""
+    gain = network.gain_db
+    if gain is None or gain > WEAK_GAIN_DB or gain + network.snr_db > 0:
+        return []
+    return [
+        f"The channel's mean |h|² is {gain:.0f} dB, which the SNR leaves out, so little arrives. "
+        "normalize (--normalize) scales it to 0 dB."
+    ]

@@ -4,31 +4,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamproc.links.designs import Designs
+from streamproc.links.draws import Draws
 from streamproc.mimo.algebra import adjoint
 from streamproc.mimo.receivers import reciprocal
 from streamproc.scenarios.network import Network
 from streamproc.values import Array, Real
 
-NO_CROSSTALK = "diagonal", "svd", "zf"
 
+def predict_snr(network: Network, draws: Draws, powers: Sequence[Real], user: int, mismatched: bool) -> Real:
+    """|g|² / E|ŝ − g s|², (..., streams), with every cancellation made from correct symbols.
 
-def predict_snr(network: Network, designs: Designs, powers: Sequence[Real], user: int) -> Real:
-    """1 / E|ŝ − s|² with every cancellation made from correct symbols, shaped (..., streams).
-
-    `powers` holds each user's power per stream: 1 as designed, 0 if off, more under Tomlinson-Harashima.
+    g is the stream's own gain, which is 1 unless the design is `mismatched` to the channel. `powers` holds
+    each user's power per stream: 1 as designed, 0 if off, more under Tomlinson-Harashima.
     """
-    design = designs.transceivers[user]
-    matters = network.heard(user) + ([] if network.scheme in NO_CROSSTALK else [user])
-    if not network.csi_error and all((powers[other] == 1).all() for other in matters):
+    design = draws.transceivers[user]
+    matters = network.heard(user) + [user] * design.crosstalk
+    if not mismatched and all((powers[other] == 1).all() for other in matters):
         return design.snr
     rows = design.equalizer @ design.whitener
     error: Array = np.einsum("...ij,...ji->...i", rows @ network.users[user].noise, adjoint(rows)).real
-    for other in (user, *network.heard(user), *network.cancelled(user)):
+    for other in (*network.heard(user), *network.cancelled(user)):
         path = network.path(user, other)
-        residual = designs.true[path] - (designs.known[path] if other in network.cancelled(user) else 0)
-        leak = rows @ residual @ designs.transceivers[other].precoder
-        if other == user:
-            leak = leak - np.eye(design.streams) - (0 if design.feedback is None else design.feedback)
-        error = error + np.abs(leak) ** 2 @ powers[other]
-    return reciprocal(error * (design.gains > 0))
+        residual = draws.true[path] - (draws.known[path] if other in network.cancelled(user) else 0)
+        error = error + np.abs(rows @ residual @ draws.transceivers[other].precoder) ** 2 @ powers[other]
+    response = rows @ draws.true[user, user] @ design.precoder
+    own = np.abs(response - (0 if design.feedback is None else design.feedback)) ** 2
+    error = error + (own * (1 - np.eye(design.streams))) @ powers[user]
+    snr: Real = own.diagonal(axis1=-2, axis2=-1) * reciprocal(error * (design.gains > 0))
+    return snr

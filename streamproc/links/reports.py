@@ -1,9 +1,9 @@
 """The results of a run, as objects, tables and JSON."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
-from streamproc.blocks.report import StreamReport, stream_table
+from streamproc.blocks.report import StreamReport, code_tables, mean_cell, overall, stream_table
 from streamproc.tables import Table, Tabular, cell
 
 FORMAT = 1
@@ -29,12 +29,24 @@ class UserReport:
     streams: list[StreamReport]
     precoding_cost: PrecodingCost | None
     notes: list[str]
+    receive_antennas: int | None = None
+    transmit_antennas: int | None = None
+    bits: int = 0  # these four are over all streams, before any decoder
+    errors: int = 0
+    ber: float | None = None
+    ber_interval: tuple[float, float] = (0.0, 1.0)
+    goodput: float | None = None  # information bits of correctly decoded blocks in a channel use
+    gap_db: float | None = None  # the rise in noise at which the capacity falls to the goodput
+    capacity_error: float | None = None  # standard errors of means over draws
+    rate_error: float | None = None
 
-    def table(self, name: str) -> Table:
-        rates = {"capacity": self.capacity, "rate": self.rate, "measured rate": self.measured_rate}
-        title = (
-            name + ", ".join(f"{label} {cell(value, '.5f')}" for label, value in rates.items()) + " bit/s/Hz"
-        )
+    def tables(self, name: str) -> list[Table]:
+        rates = {
+            "capacity": mean_cell(self.capacity, self.capacity_error, 5),
+            "rate": mean_cell(self.rate, self.rate_error, 5),
+            "measured rate": mean_cell(self.measured_rate, self.rate_error, 5),
+        }
+        title = name + ", ".join(f"{label} {value}" for label, value in rates.items()) + " bit/s/Hz"
         notes = list(self.notes)
         if cost := self.precoding_cost:
             notes.append(f"Transmit power {cell(cost.measured_power, '.4g')}")
@@ -44,7 +56,16 @@ class UserReport:
             if any(ber is not None for ber in cost.dirty_paper_ber):
                 bers = ", ".join(cell(ber, ".3e") for ber in cost.dirty_paper_ber)
                 notes[-1] += f" Ideal dirty-paper coding would give BERs of {bers}."
-        return stream_table(title, self.streams, notes)
+        decoded = [replace(table, notes=[self._goodput_line()]) for table in code_tables(self.streams)]
+        return [stream_table(title, self.streams, notes, self), *decoded]
+
+    def table(self, name: str) -> Table:
+        """The streams before any decoder."""
+        return self.tables(name)[0]
+
+    def _goodput_line(self) -> str:
+        gap = "" if self.gap_db is None else f", {self.gap_db:.2f} dB from capacity"
+        return f"Goodput {cell(self.goodput, '.3f')} bit/s/Hz{gap}."
 
 
 @dataclass(frozen=True)
@@ -67,6 +88,7 @@ class RunReport(Tabular):
     users: list[UserReport]
     primaries: list[PrimaryReport] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    link: str = ""  # what was read
 
     @property
     def streams(self) -> list[StreamReport]:
@@ -78,24 +100,35 @@ class RunReport(Tabular):
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        keys = {name: saved[name] for name in cls.__dataclass_fields__}
+        keys = {name: saved[name] for name in cls.__dataclass_fields__ if name in saved}
         keys["users"] = [_user_from_dict(dict(user)) for user in saved["users"]]
         keys["primaries"] = [PrimaryReport(**primary) for primary in saved["primaries"]]
         return cls(**keys)
 
     def tables(self) -> list[Table]:
-        tables = [user.table(user_label(k, len(self.users))) for k, user in enumerate(self.users)]
+        tables = [t for k, user in enumerate(self.users) for t in user.tables(user_label(k, len(self.users)))]
         lines = [primary_line(k, one.measured_power, one.limit) for k, one in enumerate(self.primaries)]
         if len(self.users) > 1:
-            capacity = _sum_cell([user.capacity for user in self.users])
-            rate = _sum_cell([user.measured_rate for user in self.users])
+            capacity, rate = (self._sum_cell(name) for name in ("capacity", "measured_rate"))
             lines.append(f"Sum capacity {capacity}, measured sum rate {rate} bit/s/Hz.")
         speed = sum(stream.bits for stream in self.streams) / max(self.seconds, 1e-9) / 1e6
         summary = f"{self.scheme}, seed {self.seed}: {self.vectors:,} vectors in {self.seconds:.2f} s"
         return [
-            *tables,
+            *headed(self.link, tables),
             Table("", [], [], [*lines, *self.notes, summary + f", {speed:,.0f} Mbit/s" * (speed >= 1)]),
         ]
+
+    def _sum_cell(self, name: str) -> str:
+        rates, error = (
+            [getattr(user, name) for user in self.users],
+            max(u.rate_error or 0 for u in self.users),
+        )
+        return mean_cell(None if None in rates else sum(rates), error, 5)
+
+
+def headed(line: str, tables: list[Table]) -> list[Table]:
+    """With a line above the first table's title."""
+    return [replace(tables[0], title=f"{line}\n{tables[0].title}".strip()), *tables[1:]]
 
 
 def user_label(user: int, users: int) -> str:
@@ -106,13 +139,9 @@ def primary_line(primary: int, power: float | None, limit: float) -> str:
     return f"Primary {primary + 1} hears a power of {cell(power, '.5g')}; its limit is {limit:g}."
 
 
-def _sum_cell(rates: list[float | None]) -> str:
-    return cell(None if None in rates else sum(filter(None, rates)), ".5f")
-
-
 def _user_from_dict(keys: dict[str, Any]) -> UserReport:
-    keys["streams"] = [
-        StreamReport(**s | {"ber_interval": tuple(s["ber_interval"])}) for s in keys["streams"]
-    ]
+    keys["streams"] = [StreamReport.from_dict(stream) for stream in keys["streams"]]
+    keys = overall(keys["streams"])._asdict() | keys  # format 1 has no totals
+    keys["ber_interval"] = tuple(keys["ber_interval"])
     keys["precoding_cost"] = keys["precoding_cost"] and PrecodingCost(**keys["precoding_cost"])
     return UserReport(**keys)

@@ -3,21 +3,18 @@
 import math
 import os
 from collections import defaultdict
-from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
-from streamproc.blocks.recordings import SigmfSink
-from streamproc.channels.sequence import MatrixSequence
-from streamproc.errors import InputError
-from streamproc.links.flowgraph import Builder
-from streamproc.links.model import Model
-from streamproc.links.notes import network_notes, user_notes
-from streamproc.links.reports import PrecodingCost, PrimaryReport, RunReport, UserReport
-from streamproc.mimo.algebra import row_power
-from streamproc.scenarios.checking import check
-from streamproc.scenarios.network import BROADCAST
+from streamproc.blocks.recordings import sinks_in_folder
+from streamproc.blocks.throttle import Throttle
+from streamproc.links.model import Model, model_of
+from streamproc.links.networks import NETWORKS
+from streamproc.links.payloads import payload_for
+from streamproc.links.reporting import run_report
+from streamproc.links.reports import RunReport
+from streamproc.links.stack import Stack
+from streamproc.links.wires import Wires
+from streamproc.runtime.graph import Flowgraph
 from streamproc.scenarios.scenario import Scenario
 
 DEFAULT_VECTORS = 1_000_000
@@ -33,7 +30,7 @@ class Simulation:
     def __init__(
         self, scenario: Scenario, *, seed: int = 0, rate: float | None = None, merge: bool = True
     ) -> None:
-        self._build(Model(check(scenario), seed), rate, merge)
+        self._build(model_of(scenario, seed), rate, merge)
 
     @classmethod
     def _of(cls, model: Model) -> Self:
@@ -42,10 +39,24 @@ class Simulation:
         return simulation
 
     def _build(self, model: Model, rate: float | None, merge: bool) -> None:
-        self._model, self._parts = model, Builder(model, rate, merge)
-        self.graph, self.users = self._parts.graph, self._parts.users
+        self._model, self.graph, medium = model, Flowgraph(model.seed, merge=merge), model.medium
+        self._wires = wires = Wires(self.graph, model.network, model.draws, model.batch)
+        self._payloads = payloads = [
+            payload_for(loading)(wires, k, loading, _metering(model, wires, k))
+            for k, loading in enumerate(model.loadings)
+        ]
+        if rate is not None:
+            payloads[0].symbols = wires.through(payloads[0].symbols, Throttle(rate))
+        stacks = [Stack(wires, k, payload, medium.scheme, medium.cross) for k, payload in enumerate(payloads)]
+        self.users = NETWORKS[model.network.kind].wire(wires, stacks)
+        self._notes: list[str] = []
         self._earlier: dict[str, float] = defaultdict(float)  # seconds and energies of earlier runs
         self._rate, self._started = rate, False
+
+    @property
+    def period(self) -> int:
+        """The vectors in a frame of whole code blocks or OFDM slots. A run is rounded up to whole ones."""
+        return 1
 
     @property
     def default_vectors(self) -> int:
@@ -56,14 +67,15 @@ class Simulation:
 
     def record(self, folder: str | os.PathLike[str]) -> None:
         """Save the signals of coming runs as SigMF: transmitted, received and decoded, for each user."""
-        try:
-            Path(folder).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{folder}: it cannot be made a folder: {error.strerror}") from None
-        for k, user in enumerate(self.users):
-            owner = f"user{k + 1}-" if len(self.users) > 1 else ""
-            for name in ("transmitted", "received", "decoded")[: 3 if self._model.streams[k] else 2]:
-                self.graph.connect(getattr(user, name), SigmfSink(Path(folder, owner + name), self._rate))
+        signals = {
+            f"user{k + 1}-" * (len(self.users) > 1) + name: getattr(user, name)
+            for k, user in enumerate(self.users)
+            for name in ("transmitted", "received", "decoded")[: 3 if self._model.streams[k] else 2]
+        }
+        sinks, notes = sinks_in_folder(folder, list(signals), self._rate)
+        for signal, sink in zip(signals.values(), sinks, strict=True):
+            self.graph.connect(signal, sink)
+        self._notes += notes
 
     def start(
         self, vectors: float | None = None, *, threads: int | None = None, position: int | None = None
@@ -81,44 +93,16 @@ class Simulation:
 
     def report(self) -> RunReport:
         """The results so far. It may be called while the graph runs."""
-        model, network = self._model, self._model.network
-        meters = [user.meter.report() for user in self.users]
-        vectors, totals = meters[0].vectors, self._totals()
-        powers = {name: totals[name] / vectors if vectors else None for name in self._parts.power_probes}
-        users = [
-            UserReport(
-                capacity=self._capacity(k, vectors),
-                rate=meter.rate or (0.0 if vectors else None),
-                measured_rate=meter.measured_rate if model.powers[k].any() else 0.0,
-                unsent_power=float(np.mean(model.first.transceivers[k].unsent_power)),
-                streams=meter.streams,
-                precoding_cost=self._cost(k, powers[f"user {k + 1}"]) if network.kind == BROADCAST else None,
-                notes=user_notes(model, k),
-            )
-            for k, meter in enumerate(meters)
-        ]
-        primaries = [
-            PrimaryReport(limit, powers[f"primary {k}"]) for k, (_, limit) in enumerate(network.primaries, 1)
-        ]
-        notes = network_notes(model) + self._draw_notes(vectors)
-        return RunReport(
-            network.kind, network.scheme, model.seed, vectors, totals["seconds"], users, primaries, notes
-        )
+        return run_report(self._model, self._payloads, self._totals(), self._notes)
 
     def _save(self) -> dict[str, Any]:
         """All that has been counted, as plain data that `_load` adds to a like simulation."""
-        average = self._parts.average
-        return {
-            "meters": [user.meter.save() for user in self.users],
-            "capacities": average and average.tally.save(),
-            "totals": self._totals(),
-        }
+        return {"meters": [payload.save() for payload in self._payloads], "totals": self._totals()}
 
     def _load(self, saved: dict[str, Any]) -> None:
-        for user, counts in zip(self.users, saved["meters"], strict=True):
-            user.meter.load(counts)
-        if self._parts.average:
-            self._parts.average.tally.load(saved["capacities"])
+        for k, (payload, counts) in enumerate(zip(self._payloads, saved["meters"], strict=True)):
+            older = saved.get("capacities")  # format 1 kept them apart from the meters
+            payload.load(counts | {"capacities": older, "user": k} if older else counts)
         for name, total in saved["totals"].items():
             self._earlier[name] += float(total)
 
@@ -128,35 +112,21 @@ class Simulation:
     def _totals(self) -> dict[str, float]:
         energies = {
             name: self._earlier[name] + (float(probe.power.sum()) * probe.samples if probe.samples else 0.0)
-            for name, probe in self._parts.power_probes.items()
+            for name, probe in self._wires.probes.items()
         }
         return {"seconds": self._seconds(), **energies}
 
-    def _capacity(self, user: int, vectors: int) -> float | None:
-        if not isinstance(self._parts.capacities, MatrixSequence):
-            return float(self._parts.capacities[user])
-        assert self._parts.average
-        sums = self._parts.average.tally.sums()
-        return float(sums["total"][user] / vectors) if sums and vectors else None
 
-    def _cost(self, user: int, measured_power: float | None) -> PrecodingCost:
-        if self._model.network.coherence:
-            return PrecodingCost(None, measured_power, [])
-        design, qams = self._model.first.transceivers[user], self._model.modulations[user] or ()
-        ideal = [
-            float(qam.ber(snr)) if qam.bits else None for qam, snr in zip(qams, design.snr, strict=False)
-        ]
-        return PrecodingCost(float(row_power(design.precoder).sum()), measured_power, ideal)
-
-    def _draw_notes(self, vectors: int) -> list[str]:
-        network = self._model.network
-        if network.coherence is None:
-            return []
-        draws, stack = math.ceil(vectors / network.coherence), network.stack_length
-        notes = [f"Means and intervals are over {draws:,} channel draws of {network.coherence:,} vectors."]
-        if stack and draws < stack:
-            notes.append(f"The run covers {draws:,} of the stack's {stack:,} channels.")
-        return notes
+def _metering(model: Model, wires: Wires, user: int) -> dict[str, Any]:
+    """What a user's meter must be told of its theory and of the draws."""
+    network = model.network
+    return {
+        "theory_exact": model.theory_exact(user),
+        "theory_bound": model.theory_bound(user),
+        "trial_draws": model.medium.trial,
+        "stack_length": network.stack_length if model.medium.repeats else None,
+        "capacity": wires.changing(lambda draws: draws.capacities[user]) if network.coherence else None,
+    }
 
 
 def simulate(

@@ -1,7 +1,6 @@
 """From a scenario as given to a checked network. Every message names the user and the key."""
 
 import logging
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,60 +9,75 @@ import numpy as np
 
 from streamproc.channels.fading import Fading
 from streamproc.errors import InputError
+from streamproc.formats.matrices import Matrices
 from streamproc.limits import MAX_ANTENNAS, MAX_USERS, MAX_VECTORS
 from streamproc.mimo._users import as_amount
-from streamproc.mimo.algebra import row_power
-from streamproc.mimo.checks import as_covariance, as_matrix, as_noise
-from streamproc.mimo.transceiver import as_root, as_scheme, root_of
+from streamproc.mimo.checks import as_channel
 from streamproc.modulation.loading import as_target_ber
-from streamproc.modulation.qam import Qam, as_qams
-from streamproc.scenarios.matrix_values import matrix_value
+from streamproc.scenarios.coding import code_request
+from streamproc.scenarios.matrix_values import channel_value, listed
+from streamproc.scenarios.members import fixed_matrix, member
 from streamproc.scenarios.network import (
     AUTO,
     BROADCAST,
-    GAUSSIAN,
     INTERFERENCE,
     LINK,
-    MULTIPLE_ACCESS,
+    SHARING,
     Member,
     Network,
     Path,
     Source,
 )
-from streamproc.scenarios.scenario import Primary, Scenario, User
-from streamproc.scenarios.scenario_file import TRANSMIT, is_identity
-from streamproc.values import Complex, as_count
+from streamproc.scenarios.scenario import Default, Primary, Scenario, User
+from streamproc.scenarios.scenario_file import TRANSMIT
+from streamproc.scenarios.schemes import plain_name
+from streamproc.scenarios.wideband import split_band
+from streamproc.values import Complex, Real, as_count, as_flag, as_number
 
-NETWORKS = INTERFERENCE, MULTIPLE_ACCESS, BROADCAST
+NETWORKS = [kind for kind in SHARING if kind != LINK]
 MAX_NETWORK_ANTENNAS = 2 * MAX_ANTENNAS  # on each side, over all users
 
 
-def check(scenario: Scenario) -> Network:
-    kind = _kind(as_scenario(scenario))
+def check(given: Scenario) -> Network:
+    kind, code, notes = _kind(as_scenario(given)), code_request(given), list[str]()
+    scenario, band = split_band(_read(given, notes))
+    if code and isinstance(scenario.modulation, Default):
+        scenario = replace(scenario, modulation=AUTO)
     users = list(scenario.users) or [User(scenario.channel)]
     owners = [""] if kind == LINK else [f"user {k + 1}'s " for k in range(len(users))]
     channels = {(k, k): _channel(f"{owners[k]}channel", user.channel) for k, user in enumerate(users)}
     shapes: list[tuple[int, ...]] = [channel.shape[-2:] for channel in channels.values()]
     _check_sharing(kind, users, shapes)
-    _check_totals(kind, shapes)
     for k, user in enumerate(users):
         channels |= _cross_channels(k, user.interference, shapes)
-    members = [_member(scenario, *each) for each in zip(users, owners, shapes, strict=True)]
+    if as_flag("normalize", scenario.normalize):
+        channels = _normalized(channels)
+    antenna_power = _antenna_power(scenario, shapes[0][1])
+    if antenna_power is not None:
+        scenario = replace(scenario, power=float(antenna_power.sum()))
+    members = [member(scenario, *each) for each in zip(users, owners, shapes, strict=True)]
     coherence, csi_error = as_count("coherence", scenario.coherence, most=MAX_VECTORS), scenario.csi_error
     changing = as_amount("csi_error", csi_error) or any(
         len(h.shape) > 2 or isinstance(h, Fading) for h in channels.values()
     )
+    if scenario.snr is not None and scenario.ebn0 is not None:
+        raise InputError("snr and ebn0 each set the noise: give only one")
     network = Network(
         kind=kind,
         users=members,
         channels=channels,
         power=_budget(scenario, members) if kind == BROADCAST else members[0].power,
         primaries=[_primary(k, primary, shapes[0][1]) for k, primary in enumerate(scenario.primaries, 1)],
-        scheme=as_scheme(plain_name(scenario.scheme)),
+        antenna_power=antenna_power,
+        scheme="",
         target_ber=as_target_ber(scenario.target_ber),
-        coherence=coherence if changing else None,
+        code=code,
+        coherence=coherence if changing or band else None,
         csi_error=float(csi_error),
-    )
+        band=band,
+        ebn0_db=None if scenario.ebn0 is None else as_number("ebn0", scenario.ebn0),
+        notes=notes,
+    ).with_scheme(scenario.scheme)
     if kind == INTERFERENCE and changing and network.optimized:
         logging.getLogger("streamproc").warning(
             "WMMSE runs again for every channel draw, which is slow: give covariances or a long coherence"
@@ -78,11 +92,6 @@ def as_scenario(value: object) -> Scenario:
         if not isinstance(given, Sequence) or not all(isinstance(one, kind) for one in given):
             raise InputError(f"{name} must be a list of {kind.__name__} objects")
     return value
-
-
-def plain_name(name: object) -> object:
-    """MMSE_SIC and "Multiple access" as the manual writes them."""
-    return re.sub(r"[\s_]+", "-", name.strip().lower()) if isinstance(name, str) else name
 
 
 def _kind(scenario: Scenario) -> str:
@@ -103,50 +112,81 @@ def _kind(scenario: Scenario) -> str:
     return str(kind)
 
 
-def _channel(name: str, value: Any) -> Source:
-    if value is None:
-        raise InputError(f"{name} is missing")
-    given = matrix_value(name, value)
+def _read(scenario: Scenario, notes: list[str]) -> Scenario:
+    """With each channel read, once."""
+
+    def read(name: str, value: Any) -> Any:
+        found = channel_value(name, value, scenario.axes)
+        if isinstance(found, Matrices) and found.skipped:
+            total = found.skipped + len(found.array)
+            notes.append(f"Skipped {found.skipped:,} of the {total:,} entries of {name}, as they have NaN.")
+        return found
+
+    def read_user(owner: str, user: User) -> User:
+        if not isinstance(user.interference, Mapping):
+            raise InputError(f"{owner}interference must name its sender, as in interference.2 = [[…]]")
+        paths = {j: read(f"{owner}interference.{j}", path) for j, path in user.interference.items()}
+        return replace(user, channel=read(f"{owner}channel", user.channel), interference=paths)
+
+    if not scenario.users:
+        return replace(scenario, channel=read("channel", scenario.channel))
+    return replace(scenario, users=[read_user(f"user {k}'s ", u) for k, u in enumerate(scenario.users, 1)])
+
+
+def _channel(name: str, given: Any) -> Source:
     if isinstance(given, Fading):
         return given
-    matrix = as_matrix(name, given, stack=True)
-    return matrix[0] if matrix.ndim == 3 and len(matrix) == 1 else matrix
+    if not isinstance(given, Matrices) or given.wideband:
+        raise InputError(f"{name} is wideband, and a network's channels must be flat")
+    return as_channel(name, given.array[0] if len(given.array) == 1 else given.array, stack=True)
+
+
+def _normalized(channels: dict[Path, Source]) -> dict[Path, Source]:
+    """One factor serves all of a network's channels, so that they keep their proportions."""
+    own = [
+        h for (receiver, sender), h in channels.items() if receiver == sender and not isinstance(h, Fading)
+    ]
+    gain = np.mean([np.mean(np.abs(h) ** 2) for h in own]) if own else 1
+    if not gain:
+        raise InputError("the channel is zero, so it cannot be normalized")
+    return {path: h if isinstance(h, Fading) else h / np.sqrt(gain) for path, h in channels.items()}
+
+
+def _antenna_power(scenario: Scenario, transmit: int) -> Real | None:
+    if scenario.antenna_power is None:
+        return None
+    if given := [key for key in TRANSMIT if getattr(scenario, key) is not None]:
+        raise InputError(f"{given[0]} and antenna_power each fix the transmit power: give only one")
+    limits = [as_amount("antenna_power", limit) for limit in listed("antenna_power", scenario.antenna_power)]
+    if len(limits) not in (1, transmit):
+        raise InputError(f"antenna_power has {len(limits)} limits for {transmit} transmit antennas")
+    return np.resize(limits, transmit)
 
 
 def _check_sharing(kind: str, users: list[User], shapes: list[tuple[int, ...]]) -> None:
-    """Refuse what this kind of network has no place for."""
-    once = {MULTIPLE_ACCESS: "noise", BROADCAST: "power"}.get(kind)
-    unused = ["interference", "weight", once] if once else []
-    shared = {MULTIPLE_ACCESS: (0, "receive"), BROADCAST: (1, "transmit")}.get(kind)
-    for k, (user, shape) in enumerate(zip(users, shapes, strict=True), start=1):
-        for key in unused:
+    """Refuse what this kind of network has no place for. Antennas that the users share count once."""
+    sharing = SHARING[kind]
+    for k, user in enumerate(users, start=1):
+        for key in ("interference", "weight", sharing.key) if sharing else ():
             if (value := getattr(user, key)) is not None and not (isinstance(value, Mapping) and not value):
-                where = "is shared: set it once, at the top" if key == once else "has no meaning"
+                where = (
+                    "is shared: set it once, at the top" if key in ("noise", "power") else "has no meaning"
+                )
                 raise InputError(f"in a {kind} network, user {k}'s {key} {where}")
-        if shared and shape[shared[0]] != shapes[0][shared[0]]:
-            axis, side = shared
-            raise InputError(
-                f"user {k}'s channel has {shape[axis]} {side} antennas, but user 1's has {shapes[0][axis]}"
-            )
-
-
-def _check_totals(kind: str, shapes: list[tuple[int, ...]]) -> None:
-    """Antennas that the users share count once."""
-    receive, transmit = zip(*shapes, strict=True)
-    totals = {
-        "receive": receive[0] if kind == MULTIPLE_ACCESS else sum(receive),
-        "transmit": transmit[0] if kind == BROADCAST else sum(transmit),
-    }
-    for side, total in totals.items():
-        if total > MAX_NETWORK_ANTENNAS:
+    for side, counts in zip(("receive", "transmit"), zip(*shapes, strict=True), strict=True):
+        if sharing and sharing.side == side:
+            for k, count in enumerate(counts, start=1):
+                if count != counts[0]:
+                    raise InputError(
+                        f"user {k}'s channel has {count} {side} antennas, but user 1's has {counts[0]}"
+                    )
+        elif (total := sum(counts)) > MAX_NETWORK_ANTENNAS:
             raise InputError(
                 f"the users have {total:,} {side} antennas in all, but the limit is {MAX_NETWORK_ANTENNAS:,}"
             )
 
 
-def _cross_channels(user: int, given: object, shapes: list[tuple[int, ...]]) -> dict[Path, Source]:
-    if not isinstance(given, Mapping):
-        raise InputError(f"user {user + 1}'s interference must name its sender, as in interference.2 = [[…]]")
+def _cross_channels(user: int, given: Mapping[int, Any], shapes: list[tuple[int, ...]]) -> dict[Path, Source]:
     channels = {}
     for number, value in given.items():
         name = f"user {user + 1}'s interference.{number}"
@@ -165,53 +205,6 @@ def _cross_channels(user: int, given: object, shapes: list[tuple[int, ...]]) -> 
                 f"user {user + 1}'s receive antennas by user {sender + 1}'s transmit antennas"
             )
     return channels
-
-
-def _member(scenario: Scenario, user: User, owner: str, shape: tuple[int, ...]) -> Member:
-    receive, transmit = shape
-    if all(getattr(user, key) is None for key in TRANSMIT):
-        user = replace(user, **{key: getattr(scenario, key) for key in TRANSMIT})
-    if len(given := [key for key in TRANSMIT if getattr(user, key) is not None]) > 1:
-        raise InputError(f"{owner}{given[0]} and {given[1]} each fix the transmit power: give only one")
-    root = None
-    if is_identity(user.covariance):
-        root = np.eye(transmit, dtype=np.complex128)
-    elif user.covariance is not None:
-        name = f"{owner}covariance"
-        root = root_of(as_covariance(name, _fixed(name, user.covariance), transmit))
-    elif user.covariance_root is not None:
-        name = f"{owner}covariance_root"
-        factor = as_root(name, _fixed(name, user.covariance_root), transmit)
-        root = root_of(factor @ factor.conj().T)
-    power = as_amount(f"{owner}power", 1 if user.power is None else user.power)
-    return Member(
-        noise=_noise(f"{owner}noise", scenario.noise if user.noise is None else user.noise, receive),
-        root=root,
-        power=power if root is None else float(row_power(root).sum()),
-        weight=as_amount(f"{owner}weight", 1 if user.weight is None else user.weight),
-        modulation=_modulation(owner, scenario.modulation if user.modulation is None else user.modulation),
-    )
-
-
-def _fixed(name: str, value: Any) -> Complex:
-    matrix = matrix_value(name, value)
-    if isinstance(matrix, Fading):
-        raise InputError(f"{name} must be a matrix: only a user's channels can fade")
-    return as_matrix(name, matrix)
-
-
-def _noise(name: str, value: Any, receive: int) -> Complex:
-    matrix = _fixed(name, 1 if value is None else value)
-    return as_noise(name, matrix.item() if matrix.size == 1 else matrix, receive)
-
-
-def _modulation(owner: str, value: Any) -> Qam | tuple[Qam, ...] | str:
-    if isinstance(value, str) and value.strip().lower() in (AUTO, GAUSSIAN):
-        return value.strip().lower()
-    try:
-        return as_qams(value)
-    except InputError as error:
-        raise InputError(f"{owner}modulation: {error}; or, for all streams, auto or gaussian") from None
 
 
 def _budget(scenario: Scenario, members: list[Member]) -> float:
@@ -235,7 +228,7 @@ def _primary(number: int, primary: Primary, transmit: int) -> tuple[Complex, flo
     for key in ("channel", "limit"):
         if getattr(primary, key) is None:
             raise InputError(f"{owner}{key} is missing")
-    channel = _fixed(f"{owner}channel", primary.channel)
+    channel = as_channel(f"{owner}channel", fixed_matrix(f"{owner}channel", primary.channel))
     if channel.shape[1] != transmit:
         raise InputError(
             f"{owner}channel has {channel.shape[1]} transmit antennas, but the link has {transmit}"

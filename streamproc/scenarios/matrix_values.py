@@ -7,21 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.channels.fading import Fading
 from streamproc.errors import InputError
-from streamproc.formats.matrices import read_matrix
+from streamproc.formats.matrices import Axes, Matrices, arrange, load_matrices, read_matrix
 from streamproc.mimo.checks import as_matrix
-
-MODEL = re.compile(r"\s*(rayleigh|rician)\s*(?::(.*))?", re.IGNORECASE)
-MODEL_OPTIONS = {"k": "k_factor", "rx": "receive_correlation", "tx": "transmit_correlation"}
-MODEL_HELP = "write a model as rayleigh:4x4 or rician:4x4,k=3, and add correlation as ,rx=0.5,tx=0.3"
+from streamproc.scenarios.channel_models import names_model, read_model
+from streamproc.values import as_number
 
 
 def matrix_value(name: str, value: Any, folder: Path | None = None) -> Any:
     """Read whatever stands for a matrix. Plain numbers, models and `None` come back as they are."""
     try:
-        if isinstance(value, str) and (model := MODEL.fullmatch(value)):
-            return _fading(model[1].lower(), model[2] or "", folder)
+        if names_model(value):
+            return read_model(value, folder)
         if isinstance(value, str | os.PathLike):
             return read_matrix(value, folder=folder)
         if isinstance(value, dict):
@@ -29,6 +26,37 @@ def matrix_value(name: str, value: Any, folder: Path | None = None) -> Any:
         return _numbers(value)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def channel_value(name: str, value: Any, axes: Axes) -> Any:
+    """A model, or else `Matrices` with their axes in order. Either comes back as it is."""
+    if value is None:
+        raise InputError(f"{name} is missing")
+    is_file = isinstance(value, str | os.PathLike) and not names_model(value)
+    given = value if is_file else matrix_value(name, value)
+    if isinstance(given, Matrices) or hasattr(given, "receive"):
+        return given
+    if axes is None and not is_file and not (isinstance(given, np.ndarray) and given.ndim > 2):
+        given = as_matrix(name, given, stack=True)
+    try:
+        return load_matrices(given, axes=axes) if is_file else arrange(given, axes)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def listed(name: str, value: Any) -> list[float]:
+    """The numbers of one, a list or a comma list. Text may be a fraction, such as 2/3."""
+    entries = value.split(",") if isinstance(value, str) else value if np.iterable(value) else [value]
+    numbers = []
+    for entry in entries:
+        try:
+            parts = [float(part) for part in entry.split("/", 1)] if isinstance(entry, str) else [entry]
+            numbers.append(as_number(name, parts[0] / parts[1] if parts[1:] else parts[0]))
+        except (ValueError, ZeroDivisionError):
+            raise InputError(f"{name} must be a number or a list of numbers, not {entry!r}") from None
+    if not numbers:
+        raise InputError(f"{name} is empty")
+    return numbers
 
 
 def files_named(value: object, folder: Path) -> list[Path]:
@@ -67,23 +95,3 @@ def _from_parts(parts: dict[str, Any]) -> Any:
     if len(parts) == 2 and np.shape(real) != np.shape(imag):
         raise InputError(f"re is shaped {np.shape(real)}, but im is {np.shape(imag)}")
     return real + 1j * imag
-
-
-def _fading(kind: str, text: str, folder: Path | None) -> Fading:
-    size, *settings = (part.strip() for part in text.split(","))
-    if not (shape := re.fullmatch(r"(\d{1,18})\s*[xX×]\s*(\d{1,18})", size)):
-        raise InputError(MODEL_HELP)
-    options: dict[str, Any] = {}
-    for setting in settings:
-        key, _, value = (part.strip() for part in setting.partition("="))
-        if key.lower() not in MODEL_OPTIONS or not value:
-            raise InputError(f"{setting!r} is not understood: {MODEL_HELP}")
-        try:
-            options[MODEL_OPTIONS[key.lower()]] = float(value)
-        except ValueError:
-            options[MODEL_OPTIONS[key.lower()]] = (
-                value if key.lower() == "k" else read_matrix(value, folder=folder)
-            )
-    if ("k_factor" in options) != (kind == "rician"):
-        raise InputError(f"rician needs its linear factor k, and rayleigh has none: {MODEL_HELP}")
-    return Fading(int(shape[1]), int(shape[2]), **options)

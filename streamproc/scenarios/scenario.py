@@ -1,8 +1,11 @@
 """A link or a network as the user describes it. The fields are the keys of a scenario file."""
 
+from __future__ import annotations  # so that help() shows short signatures
+
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,6 +14,22 @@ from streamproc.channels.fading import Fading
 from streamproc.modulation.qam import Modulation
 
 Matrix = ArrayLike | os.PathLike[str] | Mapping[str, Any]
+Numbers = float | Fraction | str | Sequence[float | Fraction | str]  # one, a list, or a comma list
+
+
+class Default:
+    """Marks a value that the user did not give, where a code or OFDM has another default."""
+
+
+class _DefaultName(str, Default):
+    pass
+
+
+class _DefaultCount(int, Default):
+    pass
+
+
+QPSK, HUNDRED = _DefaultName("qpsk"), _DefaultCount(100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,28 +64,52 @@ class Scenario:
     A matrix is an array, a file name or inline text. A channel may also be a stack or a `Fading` model.
 
     Attributes:
+        axes: what each axis of the channel's array is, such as "count,carrier,receive,transmit".
+        normalize: scales a channel, or a stack as a whole, to a mean |h|² of 1.
         noise: S_z, or a number for white noise of that power. The identity by default.
-        covariance, covariance_root, power: S_x, any R with R R^H = S_x, or a linear power to share out
-            at best. Give at most one; the default is a power of 1. S_x may be "identity".
-        snr: in dB. It scales the noise so that power ÷ mean noise power per antenna has this value.
-        modulation: one name or `Qam`, one for each stream, "auto" or "gaussian".
-        target_ber: what "auto" must meet.
-        coherence: vectors for each draw of a changing channel.
+        covariance, covariance_root, power, antenna_power: S_x, any R with R R^H = S_x, a linear power to
+            share out at best, or a limit for each antenna. Give at most one; the default is a power of 1.
+            S_x may be "identity".
+        snr, ebn0: in dB. Either scales the noise: `snr` is power ÷ mean noise power per antenna, and
+            `ebn0` is that ÷ the information bits in a vector.
+        modulation: one name or constellation, one for each stream, "auto" or "gaussian". With a code,
+            the default is "auto".
+        target_ber, target_bler: what "auto" must meet, with no code and with one.
+        code: "ldpc". `code_rate` is "auto", a fraction or one for each stream, `info_bits` is the size of
+            a block, and `iterations` is the decoder's most.
+        coherence: vectors for each draw of a changing channel. With OFDM, symbols: 14 by default.
         csi_error: the variance of the error in each entry of the channel that the design is made from.
+        carriers, prefix, spacing: the OFDM grid, in carriers, samples and Hz.
+        pilots: the OFDM receiver estimates the channel.
+        feedback_delay: the age in seconds of what an OFDM transmitter knows.
         network: "interference", "multiple-access" or "broadcast".
     """
 
     channel: Matrix | Fading | None = None
+    axes: str | Sequence[str] | None = None
+    normalize: bool = False
     noise: Matrix | None = None
     covariance: Matrix | None = None
     covariance_root: Matrix | None = None
     power: float | None = None
+    antenna_power: Numbers | None = None
     snr: float | None = None
+    ebn0: float | None = None
     scheme: str = "diagonal"
-    modulation: Modulation = "qpsk"
+    modulation: Modulation = QPSK
     target_ber: float = 1e-3
-    coherence: int = 100
+    code: str | None = None
+    code_rate: Numbers | None = None
+    info_bits: int | None = None
+    target_bler: float | None = None
+    iterations: int | None = None
+    coherence: int = HUNDRED
     csi_error: float = 0.0
+    carriers: int | None = None
+    prefix: int | None = None
+    spacing: float | None = None
+    pilots: bool = False
+    feedback_delay: float = 0.0
     network: str | None = None
     users: Sequence[User] = ()
     primaries: Sequence[Primary] = ()

@@ -5,19 +5,22 @@ import os
 import re
 import tomllib
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from streamproc.errors import InputError
 from streamproc.formats.text import read_text
 from streamproc.limits import MAX_USERS
+from streamproc.scenarios.channel_models import names_model
 from streamproc.scenarios.matrix_values import files_named, matrix_value
 from streamproc.scenarios.scenario import Primary, Scenario, User
 from streamproc.values import as_count
 
 FORMAT = 1
 MATRICES = "channel", "noise", "covariance", "covariance_root"
-TRANSMIT = "power", "covariance", "covariance_root"  # each of these fixes the transmit power
+TRANSMIT = "power", "covariance", "covariance_root"  # each of these fixes a user's transmit power
+RIVALS = {*TRANSMIT, "antenna_power"}, {"snr", "ebn0"}  # to set one of a group is to clear the others
 TABLES = {"user": "users", "primary": "primaries"}
 
 
@@ -33,9 +36,10 @@ def load_scenario(path: str | os.PathLike[str], **overrides: Any) -> Scenario:
             raise InputError(f"its format is {version!r}, but this streamproc reads format {FORMAT}")
         users, primaries = (_tables(name, keys.pop(name, [])) for name in TABLES)
         kept = {key: value for key, value in keys.items() if key not in _displaced(overrides)}
+        read = partial(_read, folder=file.parent, wait=(kept | overrides).get("axes") is not None)
         scenario = Scenario(
-            **_read(Scenario, kept, "", file.parent),
-            users=[User(**_read(User, user, f"user {k}'s ", file.parent)) for k, user in users],
+            **read(Scenario, kept, ""),
+            users=[User(**read(User, user, f"user {k}'s ")) for k, user in users],
             primaries=[
                 Primary(**_read(Primary, one, f"primary {k}'s ", file.parent)) for k, one in primaries
             ],
@@ -53,8 +57,9 @@ def scenario_files(path: Path) -> list[Path]:
 def overridden(scenario: Scenario, **overrides: Any) -> Scenario:
     """With these keys set for every user, and without those that they displace."""
     _check_keys(overrides, [field.name for field in fields(Scenario)], "")
-    cleared: dict[str, Any] = dict.fromkeys(_displaced(overrides) & {*TRANSMIT, "noise", "modulation"})
-    users = [replace(user, **cleared) for user in scenario.users]
+    cleared: dict[str, Any] = dict.fromkeys(_displaced(overrides))
+    own: dict[str, Any] = dict.fromkeys(cleared.keys() & {*TRANSMIT, "noise", "modulation"})
+    users = [replace(user, **own) for user in scenario.users]
     return replace(scenario, **{**cleared, "users": users, **overrides})
 
 
@@ -64,7 +69,7 @@ def is_identity(covariance: object) -> bool:
 
 
 def _displaced(overrides: dict[str, Any]) -> set[str]:
-    return {*overrides, *(TRANSMIT if overrides.keys() & TRANSMIT else ())}
+    return set(overrides).union(*(group for group in RIVALS if overrides.keys() & group))
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -93,7 +98,15 @@ def _tables(name: str, value: object) -> list[tuple[int, dict[str, Any]]]:
     return list(enumerate(value, start=1))
 
 
-def _read(kind: type, table: dict[str, Any], owner: str, folder: Path) -> dict[str, Any]:
+def _read(kind: type, table: dict[str, Any], owner: str, folder: Path, wait: bool = False) -> dict[str, Any]:
+    """With `wait`, channel files are left to be read when the scenario is checked, along with its axes."""
+
+    def value_of(key: str, value: Any) -> Any:
+        waits = wait and key.startswith(("channel", "interference")) and isinstance(value, str)
+        if waits and not names_model(value) and files_named(value, folder):
+            return str(folder.absolute() / os.path.expanduser(value))  # noqa: PTH111
+        return matrix_value(owner + key, value, folder)
+
     keys = {key.replace("-", "_"): value for key, value in table.items()}
     if len(keys) < len(table):
         raise InputError(f"one of {owner or 'its '}keys is given twice, once with - and once with _")
@@ -101,11 +114,10 @@ def _read(kind: type, table: dict[str, Any], owner: str, folder: Path) -> dict[s
     _check_keys(keys, [in_file.get(field.name, field.name) for field in fields(kind)], owner)
     for key in keys.keys() & MATRICES:
         if not (key == "covariance" and is_identity(keys[key])):
-            keys[key] = matrix_value(owner + key, keys[key], folder)
+            keys[key] = value_of(key, keys[key])
     if isinstance(paths := keys.get("interference"), dict):
         keys["interference"] = {
-            number: matrix_value(f"{owner}interference.{number}", path, folder)
-            for number, path in paths.items()
+            number: value_of(f"interference.{number}", path) for number, path in paths.items()
         }
     return keys
 

@@ -1,0 +1,52 @@
+"""What every payload gives to the layers below it."""
+
+from typing import Any
+
+from streamproc.blocks.meters import BerMeter, EvmProbe
+from streamproc.blocks.report import MeterReport
+from streamproc.channels.sequence import Changing
+from streamproc.links.loading import Loading
+from streamproc.links.wires import Wires
+from streamproc.runtime.ports import Output
+
+
+class Payload:
+    """`symbols` is the transmit half. `decide` or `detect` wires the receive half, which ends in `meter`.
+
+    `metering` holds the meter's keyword arguments.
+    """
+
+    symbols: Output
+    meter: BerMeter | EvmProbe
+
+    def __init__(self, wires: Wires, user: int, loading: Loading, metering: dict[str, Any]) -> None:
+        self.wires, self.user, self.loading = wires, user, loading
+        self._send(wires.changing(lambda draws: draws.snr[user]), metering)
+
+    def _send(self, snr: Changing, metering: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+    def decide(self, estimate: Output, feedback: Changing | None) -> Output:
+        """Decide stream by stream, cancelling `feedback`. Returns the estimates that are decided from."""
+        raise NotImplementedError
+
+    def detect(self, whitened: Output, channel: Changing) -> None:
+        """Decide all streams together, from the signal that crossed this effective channel."""
+        raise NotImplementedError
+
+    def rebuilt(self) -> Output:
+        """The symbols as the receiver believes them, for it to cancel."""
+        raise NotImplementedError
+
+    def report(self) -> MeterReport:
+        return self.meter.report()
+
+    def goodput(self) -> float | None:
+        """Information bits of correctly decoded blocks for each vector, if there is a code."""
+        return None
+
+    def save(self) -> dict[str, Any]:
+        return self.meter.save()
+
+    def load(self, saved: dict[str, Any]) -> None:
+        self.meter.load(saved)

@@ -1,0 +1,28 @@
+"""Gaussian symbols. They cannot be decided, so the true ones are cancelled, as an ideal code would allow."""
+
+from typing import Any
+
+import numpy as np
+
+from streamproc.blocks.matrix import MatrixMultiply
+from streamproc.blocks.meters import EvmProbe
+from streamproc.blocks.symbols import GaussianSource
+from streamproc.channels.sequence import Changing, combine
+from streamproc.links.payloads.base import Payload
+from streamproc.runtime.ports import Output
+
+
+class Gaussian(Payload):
+    def _send(self, snr: Changing, metering: dict[str, Any]) -> None:
+        self.symbols, self.meter = GaussianSource(len(self.loading.powers)).output, EvmProbe(snr, **metering)
+        self.wires.graph.connect(self.symbols, self.meter.reference)
+
+    def decide(self, estimate: Output, feedback: Changing | None) -> Output:
+        if feedback is not None:
+            cancelled = self.wires.through(self.symbols, MatrixMultiply(combine(np.negative, feedback)))
+            estimate = self.wires.added([estimate, cancelled])
+        self.wires.graph.connect(estimate, self.meter)
+        return estimate
+
+    def rebuilt(self) -> Output:
+        return self.symbols

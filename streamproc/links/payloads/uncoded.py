@@ -1,0 +1,35 @@
+"""Random symbols, each decided by itself."""
+
+from typing import Any
+
+from streamproc.blocks.feedback import DecisionFeedback
+from streamproc.blocks.meters import BerMeter
+from streamproc.blocks.symbols import Mapper, Slicer, SymbolSource
+from streamproc.channels.sequence import Changing
+from streamproc.links.payloads.base import Payload
+from streamproc.runtime.ports import Output
+
+
+class Uncoded(Payload):
+    meter: BerMeter
+
+    def _send(self, snr: Changing, metering: dict[str, Any]) -> None:
+        self._qams = self.loading.qams or ()
+        source = SymbolSource(self._qams, len(self._qams))
+        self.symbols = source.output
+        self.meter = BerMeter(self._qams, snr, modulo=self.loading.modulo, **metering)
+        self.wires.graph.connect(source.labels, self.meter.reference)
+
+    def decide(self, estimate: Output, feedback: Changing | None) -> Output:
+        if feedback is not None:
+            estimate = self.wires.through(estimate, DecisionFeedback(self._qams, feedback))
+        self._count(self.wires.through(estimate, Slicer(self._qams)))
+        self.wires.graph.connect(estimate, self.meter.estimate)
+        return estimate
+
+    def rebuilt(self) -> Output:
+        return self.wires.through(self._decided, Mapper(self._qams))
+
+    def _count(self, decided: Output) -> None:
+        self._decided = decided
+        self.wires.graph.connect(decided, self.meter)

@@ -1,0 +1,89 @@
+"""From what the meters counted to a run's report."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from streamproc.blocks.report import MeterReport
+from streamproc.links.gap import gap_db
+from streamproc.links.model import Model
+from streamproc.links.notes import draw_notes, network_notes, user_notes
+from streamproc.links.payloads.base import Payload
+from streamproc.links.reports import PrecodingCost, PrimaryReport, RunReport, UserReport
+from streamproc.mimo.algebra import row_power
+
+
+def run_report(
+    model: Model, payloads: list[Payload], totals: dict[str, float], notes: list[str]
+) -> RunReport:
+    """`totals` holds the seconds, and the energy that each power probe saw."""
+    network, meters = model.network, [payload.report() for payload in payloads]
+    vectors = meters[0].vectors
+    powers = {name: total / vectors if vectors else None for name, total in totals.items()}
+    users = [
+        _user_report(model, k, meter, payload.goodput(), powers)
+        for k, (meter, payload) in enumerate(zip(meters, payloads, strict=True))
+    ]
+    primaries = [
+        PrimaryReport(limit, powers[f"primary {k}"]) for k, (_, limit) in enumerate(network.primaries, 1)
+    ]
+    notes = network_notes(model) + draw_notes(network, meters[0]) + notes
+    return RunReport(
+        network.kind,
+        network.scheme,
+        model.seed,
+        vectors,
+        totals["seconds"],
+        users,
+        primaries,
+        notes,
+        network.summary,
+    )
+
+
+def _user_report(
+    model: Model, user: int, meter: MeterReport, goodput: float | None, powers: dict[str, float | None]
+) -> UserReport:
+    capacity = meter.capacity if model.network.coherence else float(model.first.capacities[user])
+    goodput = goodput and goodput * model.medium.efficiency
+    receive, transmit = model.network.antennas(user)
+    probe = f"user {user + 1}"
+    report = UserReport(
+        capacity=capacity,
+        rate=meter.rate or (0.0 if meter.vectors else None),
+        measured_rate=meter.measured_rate if model.powers[user].any() else 0.0,
+        unsent_power=float(np.mean(model.first.transceivers[user].unsent_power)),
+        streams=meter.streams,
+        precoding_cost=_cost(model, user, powers[probe]) if probe in powers else None,
+        notes=user_notes(model, user),
+        receive_antennas=receive,
+        transmit_antennas=transmit,
+        bits=meter.bits,
+        errors=meter.errors,
+        ber=meter.ber,
+        ber_interval=meter.ber_interval,
+        goodput=goodput,
+        gap_db=gap_db(model.eigenvalues[user], goodput / capacity) if goodput and capacity else None,
+        capacity_error=meter.capacity_error,
+        rate_error=meter.rate_error,
+    )
+    return _without_snr(report) if model.medium.scheme.joint else report
+
+
+def _without_snr(user: UserReport) -> UserReport:
+    """Streams that are decided together have no SNR or theory, and ideal codes would reach the capacity."""
+    streams = [
+        replace(one, snr_db=None, measured_snr_db=None, ber_theory=None, theory_exact=False)
+        for one in user.streams
+    ]
+    return replace(
+        user, streams=streams, rate=user.capacity, measured_rate=None, rate_error=user.capacity_error
+    )
+
+
+def _cost(model: Model, user: int, measured_power: float | None) -> PrecodingCost:
+    if model.network.coherence:
+        return PrecodingCost(None, measured_power, [])
+    design, qams = model.first.transceivers[user], model.modulations[user] or ()
+    ideal = [float(qam.ber(snr)) if qam.bits else None for qam, snr in zip(qams, design.snr, strict=False)]
+    return PrecodingCost(float(row_power(design.precoder).sum()), measured_power, ideal)

@@ -1,0 +1,51 @@
+"""Channel models as text, such as rician:4x4,k=3."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from streamproc.channels.fading import Fading
+from streamproc.errors import InputError
+from streamproc.formats.matrices import read_matrix
+
+
+class ModelKind(NamedTuple):
+    build: Callable[..., Any]  # (receive, transmit, **options)
+    options: dict[str, str]  # from a key in the text to an argument of `build`
+    required: tuple[str, ...]
+    example: str
+
+
+CORRELATIONS = {"rx": "receive_correlation", "tx": "transmit_correlation"}
+MODELS = {
+    "rayleigh": ModelKind(Fading, CORRELATIONS, (), "rayleigh:4x4"),
+    "rician": ModelKind(Fading, {"k": "k_factor", **CORRELATIONS}, ("k",), "rician:4x4,k=3"),
+}
+
+
+def names_model(value: object) -> bool:
+    return isinstance(value, str) and value.partition(":")[0].strip().lower() in MODELS
+
+
+def read_model(text: str, folder: Path | None) -> Any:
+    name, _, rest = (part.strip() for part in text.partition(":"))
+    kind = MODELS[name.lower()]
+    advice = f"write it as {kind.example}, and add correlation as ,rx=0.5,tx=0.3"
+    size, *settings = (part.strip() for part in rest.split(","))
+    if not (shape := re.fullmatch(r"(\d{1,18})\s*[xX×]\s*(\d{1,18})", size)):
+        raise InputError(f"{name} needs its antennas: {advice}")
+    options: dict[str, Any] = {}
+    for setting in settings:
+        key, _, value = (part.strip() for part in setting.partition("="))
+        if (key := key.lower()) not in kind.options or not value:
+            raise InputError(
+                f"{setting!r} is not understood: {name} takes {', '.join(kind.options)}; {advice}"
+            )
+        try:
+            options[key] = float(value)
+        except ValueError:
+            options[key] = read_matrix(value, folder=folder) if key in CORRELATIONS else value
+    if missing := [key for key in kind.required if key not in options]:
+        raise InputError(f"{name} needs its {missing[0]}: {advice}")
+    return kind.build(int(shape[1]), int(shape[2]), **{kind.options[key]: v for key, v in options.items()})

@@ -1,0 +1,55 @@
+"""A scenario's keys for its code."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from streamproc.errors import InputError
+from streamproc.scenarios.matrix_values import listed
+from streamproc.scenarios.scenario import Scenario
+from streamproc.scenarios.schemes import plain_name
+from streamproc.values import as_count, as_positive
+
+CODES = ("ldpc",)
+KEYS = "code_rate", "info_bits", "target_bler", "iterations"
+TARGET_BLER = 0.01
+
+
+@dataclass(frozen=True)
+class CodeRequest:
+    """What the user fixed. The design chooses whatever is `None`."""
+
+    name: str
+    rates: tuple[Fraction, ...] | None  # one for all streams, or one each
+    info_bits: int | None
+    target_bler: float
+    iterations: int | None
+
+
+def code_request(scenario: Scenario) -> CodeRequest | None:
+    name = plain_name(scenario.code)
+    if name in (None, "none"):
+        if given := [key for key in KEYS if getattr(scenario, key) is not None]:
+            raise InputError(f"{given[0]} needs a code: add code ldpc (--code ldpc)")
+        return None
+    if name not in CODES:
+        raise InputError(f"unknown code {scenario.code!r}: use {', '.join(CODES)}")
+    target = TARGET_BLER if scenario.target_bler is None else as_positive("target_bler", scenario.target_bler)
+    if target >= 1:
+        raise InputError(f"target_bler must be below 1, not {target:g}")
+    automatic = isinstance(scenario.code_rate, str | None) and plain_name(scenario.code_rate) in (
+        None,
+        "auto",
+    )
+    return CodeRequest(
+        name=str(name),
+        rates=None if automatic else tuple(map(_rate, listed("code_rate", scenario.code_rate))),
+        info_bits=None if scenario.info_bits is None else as_count("info_bits", scenario.info_bits),
+        target_bler=target,
+        iterations=None if scenario.iterations is None else as_count("iterations", scenario.iterations),
+    )
+
+
+def _rate(value: float) -> Fraction:
+    if not 0 < value < 1:
+        raise InputError(f"code_rate must be between 0 and 1, such as 2/3 or 0.75, not {value:g}")
+    return Fraction(value).limit_denominator(1 << 20)

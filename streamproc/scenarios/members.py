@@ -1,0 +1,71 @@
+"""One user's noise, power and modulation, checked."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from streamproc.channels.fading import Fading
+from streamproc.errors import InputError
+from streamproc.mimo._users import as_amount
+from streamproc.mimo.algebra import row_power
+from streamproc.mimo.checks import as_covariance, as_matrix, as_noise
+from streamproc.mimo.transceiver import as_root, root_of
+from streamproc.modulation.qam import Qam, as_qams
+from streamproc.scenarios.channel_models import names_model
+from streamproc.scenarios.matrix_values import matrix_value
+from streamproc.scenarios.network import (
+    AUTO,
+    GAUSSIAN,
+    Member,
+)
+from streamproc.scenarios.scenario import Scenario, User
+from streamproc.scenarios.scenario_file import TRANSMIT, is_identity
+from streamproc.values import Complex
+
+
+def member(scenario: Scenario, user: User, owner: str, shape: tuple[int, ...]) -> Member:
+    receive, transmit = shape
+    if all(getattr(user, key) is None for key in TRANSMIT):
+        user = replace(user, **{key: getattr(scenario, key) for key in TRANSMIT})
+    if len(given := [key for key in TRANSMIT if getattr(user, key) is not None]) > 1:
+        raise InputError(f"{owner}{given[0]} and {given[1]} each fix the transmit power: give only one")
+    root = None
+    if is_identity(user.covariance):
+        root = np.eye(transmit, dtype=np.complex128)
+    elif user.covariance is not None:
+        name = f"{owner}covariance"
+        root = root_of(as_covariance(name, fixed_matrix(name, user.covariance), transmit))
+    elif user.covariance_root is not None:
+        name = f"{owner}covariance_root"
+        factor = as_root(name, fixed_matrix(name, user.covariance_root), transmit)
+        root = root_of(factor @ factor.conj().T)
+    power = as_amount(f"{owner}power", 1 if user.power is None else user.power)
+    return Member(
+        noise=_noise(f"{owner}noise", scenario.noise if user.noise is None else user.noise, receive),
+        root=root,
+        power=power if root is None else float(row_power(root).sum()),
+        weight=as_amount(f"{owner}weight", 1 if user.weight is None else user.weight),
+        modulation=_modulation(owner, scenario.modulation if user.modulation is None else user.modulation),
+    )
+
+
+def fixed_matrix(name: str, value: Any) -> Complex:
+    matrix = matrix_value(name, value)
+    if names_model(value) or isinstance(matrix, Fading):
+        raise InputError(f"{name} must be a matrix: only a user's channels can fade")
+    return as_matrix(name, matrix)
+
+
+def _noise(name: str, value: Any, receive: int) -> Complex:
+    matrix = fixed_matrix(name, 1 if value is None else value)
+    return as_noise(name, matrix.item() if matrix.size == 1 else matrix, receive)
+
+
+def _modulation(owner: str, value: Any) -> Qam | tuple[Qam, ...] | str:
+    if isinstance(value, str) and value.strip().lower() in (AUTO, GAUSSIAN):
+        return value.strip().lower()
+    try:
+        return as_qams(value)
+    except InputError as error:
+        raise InputError(f"{owner}modulation: {error}; or, for all streams, auto or gaussian") from None
