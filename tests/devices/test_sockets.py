@@ -1,0 +1,187 @@
+"""ZeroMQ blocks, against plain sockets on loopback, each other, and GNU Radio where it is installed."""
+
+import os
+import runpy
+import socket
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import zmq
+from runtime_blocks import noise
+from slow_link import sigmas
+
+import streamproc as sp
+
+SIGNAL = noise(3, 5000)
+GNURADIO = os.environ.get("GNURADIO_PYTHON", "/usr/bin/python3")
+ECHO = """
+import sys, pmt
+from gnuradio import blocks, gr, zeromq
+graph, seen = gr.top_block(), blocks.vector_sink_c(3)
+source = getattr(zeromq, sys.argv[1] + "_source")(8, 3, sys.argv[2], pass_tags=True)
+sink = zeromq.push_sink(8, 3, "tcp://127.0.0.1:*", pass_tags=True)
+graph.connect(source, sink)
+graph.connect(source, seen)
+graph.start()
+print(sink.last_endpoint(), flush=True)
+sys.stdin.read()
+graph.stop()
+graph.wait()
+for tag in seen.tags():
+    print(tag.offset, tag.key, repr(pmt.to_python(tag.value)))
+"""
+
+
+@cache
+def has_gnuradio():
+    probe = [GNURADIO, "-c", "import gnuradio.zeromq"]
+    return Path(GNURADIO).exists() and not subprocess.run(probe, capture_output=True).returncode
+
+
+@pytest.fixture
+def gnuradio():
+    if not has_gnuradio():
+        pytest.skip("GNU Radio is not installed")
+
+
+@pytest.fixture
+def peer():
+    """Makes a socket of a kind, bound on loopback."""
+    context, sockets = zmq.Context(), []
+
+    def bound(kind):
+        sockets.append(made := context.socket(kind))
+        made.rcvtimeo = made.sndtimeo = 30_000
+        made.bind("tcp://127.0.0.1:*")
+        return made, made.last_endpoint.decode()
+
+    yield bound
+    context.destroy(linger=0)
+
+
+def sending(sink, tags=(), data=SIGNAL):
+    graph = sp.Flowgraph()
+    graph.connect(sp.ArraySource(data, tags=tags), sink)
+    return graph
+
+
+def receiving(source):
+    graph, sink = sp.Flowgraph(), sp.ArraySink()
+    graph.connect(source, sink)
+    return graph, sink
+
+
+def test_a_sink_sends_interleaved_complex64(peer):
+    pull, address = peer(zmq.PULL)
+    sending(sp.ZmqSink(address, bind=False)).run()
+    data = b""
+    while len(data) < SIGNAL.nbytes:
+        data += pull.recv()
+    assert data == SIGNAL.T.astype("<c8").tobytes()
+
+
+@pytest.mark.parametrize(("out", "back"), [("push", "pull"), ("pub", "sub")])
+def test_samples_and_tags_arrive_whole_from_a_sink_that_began_first(out, back, caplog):
+    tags = [sp.Tag(0, "start"), sp.Tag(1365, "time", (np.uint64(3), 0.5)), sp.Tag(4999, "end", {"id": 7})]
+    with sending(sink := sp.ZmqSink(0, pattern=out, pass_tags=True), tags) as sender:
+        assert sink.address.startswith("tcp://127.0.0.1:")
+        graph, got = receiving(sp.ZmqSource(sink.address, 3, pattern=back, pass_tags=True))
+        graph.run(5000, frame_size=999)
+        sender.wait()
+    np.testing.assert_array_equal(got.data, SIGNAL)
+    assert got.received_tags == tags and not caplog.records
+
+
+def test_a_publishers_key_is_dropped_and_a_gap_is_warned_of(peer, caplog):
+    publisher, address = peer(zmq.XPUB)
+    graph, got = receiving(sp.ZmqSource(address, pattern="sub", pass_tags=True))
+    with graph.start(2):
+        publisher.recv()
+        for offset in 5, 9:
+            header = b"\xf0\x5f\1" + np.array([offset, 0], "<u8").tobytes()
+            publisher.send_multipart([b"key", header + np.complex64(offset).tobytes()])
+        graph.wait()
+    assert got.data.tolist() == [[5, 9]] and "gap" in caplog.text
+
+
+def test_a_value_with_no_pmt_is_warned_of(peer, caplog):
+    pull, address = peer(zmq.PULL)
+    sending(sp.ZmqSink(address, bind=False, pass_tags=True), [sp.Tag(0, "k", object())], [1]).run()
+    assert b"\2\0\1k\6\1" in pull.recv() and "only the tag's key" in caplog.text
+
+
+def test_silence_ends_the_stream(peer):
+    push, address = peer(zmq.PUSH)
+    graph, got = receiving(sp.ZmqSource(address, timeout=1))
+    with graph:
+        push.send(bytes(16))
+        assert graph.wait(30)
+    assert got.data.shape == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [(bytes(16), "16 bytes is not whole vectors of 3"), (b"\xf0\x5f\1" + bytes(40), "set pass_tags")],
+)
+def test_a_message_of_the_wrong_size_ends_the_run(peer, data, cause):
+    push, address = peer(zmq.PUSH)
+    with pytest.raises(sp.BlockError, match=cause), receiving(sp.ZmqSource(address, 3))[0] as graph:
+        push.send(data)
+        graph.wait()
+
+
+WAITING = {
+    "push": lambda timeout: sending(sp.ZmqSink(0, timeout=timeout)),
+    "pub": lambda timeout: sending(sp.ZmqSink(0, pattern="pub", timeout=timeout)),
+    "pull": lambda timeout: receiving(sp.ZmqSource(0, bind=True, timeout=timeout))[0],
+}
+
+
+@pytest.mark.parametrize("kind", WAITING)
+def test_a_missing_peer_is_named_or_waited_for_until_a_stop(kind):
+    with pytest.raises(sp.BlockError, match=r"tcp://127\.0\.0\.1:\d+: .* in 0\.1 s"):
+        WAITING[kind](0.1).run()
+    graph = WAITING[kind](None).start()
+    assert not graph.wait(0.15)
+    graph.stop()
+    assert graph.wait(30)
+
+
+def test_bad_arguments_and_addresses_are_named(peer):
+    for make, cause in [
+        (lambda: sp.ZmqSink(peer(zmq.PUSH)[1]), "cannot be bound: Address already in use"),
+        (lambda: sp.ZmqSink("nonsense://x"), "cannot be bound"),
+        (lambda: sp.ZmqSink(70_000), "port"),
+        (lambda: sp.ZmqSink(0, pattern="pull"), "push or pub"),
+        (lambda: sp.ZmqSink(0, timeout=0), "timeout"),
+    ]:
+        with pytest.raises(sp.InputError, match=cause):
+            sending(make()).run()
+
+
+@pytest.mark.parametrize(("out", "back"), [("push", "pull"), ("pub", "sub")])
+def test_gnu_radio_understands_our_tags_and_we_its(gnuradio, out, back):
+    arrays = [np.array([1, 2], code) for code in ("u1", "i2", "u4", "f4", "f8", "c8", "c16")]
+    values = [None, True, "text", -(2**40), 1.5, 2j, (1, 0.5), [1, 2], {"a": 1}, *arrays]
+    tags = [sp.Tag(300 * k, f"k{k}", value) for k, value in enumerate(values)]
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        address = f"tcp://127.0.0.1:{spare.getsockname()[1]}"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([GNURADIO, "-c", ECHO, back, address], **pipes) as radio:
+        graph, got = receiving(sp.ZmqSource(radio.stdout.readline().strip(), 3, pass_tags=True))
+        graph.connect(sp.ArraySource(SIGNAL, tags=tags), sp.ZmqSink(address, pattern=out, pass_tags=True))
+        graph.run(5000)
+        seen = radio.communicate()[0].splitlines()
+    np.testing.assert_array_equal(got.data, SIGNAL)
+    assert repr(got.received_tags) == repr(tags)
+    assert seen == [f"{at} {key} {value!r}" for at, key, value in tags]
+
+
+def test_the_example_agrees_with_theory(gnuradio):
+    names = runpy.run_path(str(Path(__file__).parents[2] / "flowgraphs" / "gnuradio" / "link.py"))
+    streams = names["meter"].report().streams
+    assert [stream.bits for stream in streams] == [2_000_000] * 2
+    assert max(sigmas(stream.errors, stream.bits, stream.ber_theory) for stream in streams) < 4
