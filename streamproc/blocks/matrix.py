@@ -1,16 +1,25 @@
 """The block that multiplies by a matrix, and the merging of such blocks."""
 
 import threading
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamproc.channels.sequence import FOREVER, Changing, MatrixSequence, coherence_of, combine, during
+from streamproc.channels.sequence import (
+    FOREVER,
+    Changing,
+    MatrixSequence,
+    coherence_of,
+    combine,
+    window_during,
+)
 from streamproc.errors import InputError
 from streamproc.kernels.matrix import multiply, pack
+from streamproc.mimo.algebra import rounding_of
 from streamproc.mimo.checks import as_matrix
+from streamproc.mimo.stacks import load_kernels, product
 from streamproc.runtime.block import Block
 from streamproc.runtime.wiring import name_of
 from streamproc.values import Array
@@ -42,9 +51,8 @@ class LinearBlock(Block):
 
     def process(self, x: Array, out: Array) -> None:
         packed, position = self._packed(), self.position
-        self._multiply(
-            x, during(packed, position, x.shape[1]), coherence_of(packed), self.random_key, position, out
-        )
+        matrices = window_during(packed, position, x.shape[1])
+        self._multiply(x, matrices, coherence_of(packed), self.random_key, position, out)
 
     def merged_with(self, following: Block) -> Block | None:
         if not isinstance(following, LinearBlock) or (self._noisy and following._noisy):
@@ -67,6 +75,8 @@ class LinearBlock(Block):
             largest = np.abs(part).max(initial=0) if isinstance(part, np.ndarray) else 0
             if largest and not SINGLE_PRECISION[0] < largest < SINGLE_PRECISION[1]:
                 raise InputError(f"{name_of(self)} has a gain of {largest:.0e}, which complex64 cannot carry")
+        if isinstance(matrix, MatrixSequence):
+            load_kernels("multiply_stacks")  # for merging
         self._noisy, self._coherence = noise_root is not None, coherence_of(matrix)
         self._affine = Affine(matrix, noise_root, combine(partial(pack, noise_root=noise_root), matrix))
 
@@ -97,7 +107,11 @@ def _multiplied_out(roots: list[Array | None], *matrices: Array) -> Array:
     """[A B] for a chain in which at most one block has noise, worked out in double precision."""
     matrix, noise = matrices[0], roots[0]
     for following, root in zip(matrices[1:], roots[1:], strict=True):
-        matrix, noise = following @ matrix, root if noise is None else following @ noise
+        matrix, noise = product(following, matrix), root if noise is None else product(following, noise)
+    if matrix.ndim == 2:
+        # What is only this arithmetic's rounding is zero, and the kernel then skips it.
+        reach = reduce(lambda so_far, following: following @ so_far, map(np.abs, matrices))
+        matrix = np.where(np.abs(matrix) > max(map(rounding_of, matrices)) * reach, matrix, 0)
     return pack(matrix, noise)
 
 

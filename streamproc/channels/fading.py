@@ -12,6 +12,7 @@ from streamproc.kernels.gaussian import draw_noise
 from streamproc.limits import check_size
 from streamproc.mimo.algebra import hermitian_power
 from streamproc.mimo.checks import as_covariance
+from streamproc.mimo.stacks import product
 from streamproc.values import Complex, as_count, as_number
 
 
@@ -42,15 +43,18 @@ class Fading:
 
     def draw(self, first: int, count: int, key: int = 0) -> Complex:
         """Matrices `first` to `first + count` of the endless sequence that the 64-bit `key` picks."""
-        scattered = gaussian_matrices(key, first, count, self.shape)
+        scattered = self.correlated(gaussian_matrices(key, first, count, self.shape))
+        if not self.k_factor:
+            return scattered
+        return (math.sqrt(self.k_factor) + scattered) / math.sqrt(self.k_factor + 1)
+
+    def correlated(self, stack: Complex) -> Complex:
+        """R_r^½ G R_t^½ for each G in (..., receive, transmit)."""
         left, right = self._roots
-        scattered = scattered if left is None else left @ scattered
-        scattered = scattered if right is None else scattered @ right
-        return (
-            (math.sqrt(self.k_factor) + scattered) / math.sqrt(self.k_factor + 1)
-            if self.k_factor
-            else scattered
-        )
+        flat = stack.reshape(-1, *self.shape)
+        flat = flat if left is None else product(left, flat)
+        flat = flat if right is None else product(flat, right)
+        return flat.reshape(stack.shape)
 
     @cached_property
     def _correlations(self) -> tuple[Complex | None, Complex | None]:

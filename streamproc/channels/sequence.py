@@ -1,5 +1,6 @@
 """Matrices that change along a stream."""
 
+import math
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -51,16 +52,24 @@ class MatrixSequence:
         self._function: Callable[[int, int], Array] = matrices
         self._held = threading.local()
         first = np.asarray(self._function(0, 1))
+        self._held.batch = 0, first
         self.shape: tuple[int, ...] = first.shape[1:]
         self.batch = batch_size(self.coherence, first.nbytes) if batch is None else as_count("batch", batch)
 
     def take(self, first: int, count: int) -> Array:
         """Matrices `first` to `first + count`, as a stack."""
-        return np.ascontiguousarray(self._from_batch(first, count, self.batch))
+        return np.ascontiguousarray(self.window(first, count))
 
     def window(self, first: int, count: int) -> Array:
-        """As `take`, in any memory order. One matrix is a look at the shape, so it fetches no batch."""
-        return self._from_batch(first, count, self.batch if count > 1 else 1)
+        """As `take`, in the memory order that they were made in, and so never a copy."""
+        start, stack = getattr(self._held, "batch", None) or (0, np.empty(0))
+        if not start <= first <= start + len(stack) - count:
+            wanted = 1 if (first, count) == (0, 1) else max(count, self.batch)  # a mere look needs no batch
+            start, stack = self._held.batch = first, np.asarray(self._function(first, wanted))
+            if stack.shape != (wanted, *self.shape):
+                raise InputError(f"a sequence's function gave {stack.shape} for {(wanted, *self.shape)}")
+        taken: Array = stack[first - start : first - start + count]
+        return taken
 
     def at(self, position: int, samples: int) -> Array:
         """The matrix of each sample in a frame, (samples, rows, columns).
@@ -68,7 +77,7 @@ class MatrixSequence:
         In a block's `process`, that is `sequence.at(self.position, frame.shape[1])`.
         """
         draws = (position % self.coherence + np.arange(samples)) // self.coherence
-        matrices: Array = during(self, position, samples)[draws]
+        matrices: Array = window_during(self, position, samples)[draws]
         return matrices
 
     def map(self, function: Callable[[Array], Array]) -> "MatrixSequence":
@@ -95,23 +104,18 @@ class MatrixSequence:
         checked = as_channel("channel", self.take(0, self.length), stack=True)
         return DesignSequence(MatrixSequence(checked, self.coherence, batch=self.batch), design)
 
-    def _from_batch(self, first: int, count: int, batch: int) -> Array:
-        start, stack = getattr(self._held, "batch", None) or (0, np.empty(0))
-        if not start <= first <= start + len(stack) - count:
-            wanted = max(count, batch)
-            start, stack = self._held.batch = first, np.asarray(self._function(first, wanted))
-            if stack.shape != (wanted, *self.shape):
-                raise InputError(f"a sequence's function gave {stack.shape} for {(wanted, *self.shape)}")
-        taken: Array = stack[first - start : first - start + count]
-        return taken
-
 
 Changing = Array | MatrixSequence
 
 
 def batch_size(coherence: int, matrix_bytes: int) -> int:
-    """Enough draws for the span of vectors that a thread takes, unless that needs too much memory."""
-    return max(1, min(BATCH_VECTORS // coherence + 2, BATCH_DRAWS, BATCH_BYTES // max(matrix_bytes, 1)))
+    """Enough draws for the span of vectors that a thread takes, unless that needs too much memory.
+
+    They cover a power of two of vectors, as frames do, so that no draw is made in vain.
+    """
+    most = max(1, min(BATCH_DRAWS, BATCH_BYTES // max(matrix_bytes, 1)))
+    vectors = min(BATCH_VECTORS, 1 << (most * coherence).bit_length() - 1)
+    return vectors // coherence + (2 if vectors % coherence and most > 2 else 0) or 1
 
 
 def coherence_of(value: object) -> int:
@@ -124,10 +128,16 @@ def draws_in(position: int, samples: int, coherence: int) -> int:
 
 
 def during(value: Changing, position: int, samples: int) -> Array:
-    """The stack that is in force during a frame. An array stands for itself."""
+    """The stack that is in force during a frame, in C order. An array stands for itself."""
+    stack = window_during(value, position, samples)
+    return np.ascontiguousarray(stack) if isinstance(value, MatrixSequence) else stack
+
+
+def window_during(value: Changing, position: int, samples: int) -> Array:
+    """As `during`, in any memory order."""
     if not isinstance(value, MatrixSequence):
         return value
-    return value.take(position // value.coherence, draws_in(position, samples, value.coherence))
+    return value.window(position // value.coherence, draws_in(position, samples, value.coherence))
 
 
 def combine(function: Callable[..., Array], *operands: Changing) -> Changing:
@@ -144,7 +154,9 @@ def _combined(function: Callable[..., Array], *operands: Changing) -> MatrixSequ
     def stack(first: int, count: int) -> Array:
         return function(*(m.window(first, count) if isinstance(m, MatrixSequence) else m for m in operands))
 
-    return MatrixSequence(stack, sequences[0].coherence, batch=min(sequence.batch for sequence in sequences))
+    combined = MatrixSequence(stack, sequences[0].coherence, batch=min(one.batch for one in sequences))
+    combined.length = math.lcm(*(one.length or 0 for one in sequences)) or None
+    return combined
 
 
 def _played_in_order(stack: Array) -> Callable[[int, int], Array]:

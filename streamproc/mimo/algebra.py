@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamproc.mimo.stacks import is_small, product, row_powers, svd
 from streamproc.values import Array, Real
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -14,14 +15,19 @@ def adjoint(matrix: Array) -> Array:
 
 def gram(matrix: Array) -> Array:
     """A A^H: the covariance of A s for white s."""
-    product: Array = matrix @ adjoint(matrix)
-    return product
+    return np.asarray(matrix @ adjoint(matrix))
 
 
 def row_power(matrix: Array) -> Real:
     """The squared length of each row."""
-    power: Real = (matrix.real**2 + matrix.imag**2).sum(axis=-1)
-    return power
+    return row_powers(matrix) if is_small(matrix) else (matrix.real**2 + matrix.imag**2).sum(axis=-1)
+
+
+def total(values: Real) -> Real:
+    """The sum over the last axis. A stack's is taken term by term: NumPy's order would follow its length."""
+    if values.ndim == 1:
+        return np.asarray(values.sum())
+    return sum(np.moveaxis(values, -1, 0), np.zeros(values.shape[:-1]))
 
 
 def trace(matrix: Array) -> Real:
@@ -45,20 +51,20 @@ def eigen_root(covariance: Array) -> Array:
 
 def hermitian_power(covariance: Array, exponent: float) -> Array:
     """The Hermitian matrix power S^exponent. A negative exponent needs a positive definite S."""
-    values, vectors = np.linalg.eigh(covariance)
-    floor = EPSILON * values[..., -1:] if exponent < 0 else 0
-    power: Array = (vectors * (np.maximum(values, floor) ** exponent)[..., None, :]) @ adjoint(vectors)
-    return power
+    values, vectors = svd(covariance)[1::-1] if is_small(covariance) else np.linalg.eigh(covariance)
+    floor = EPSILON * values.max(axis=-1, keepdims=True) if exponent < 0 else 0
+    return product(vectors * (np.maximum(values, floor) ** exponent)[..., None, :], adjoint(vectors))
 
 
 def log_det(effective: Array) -> Real:
     """log2 det(I + Φ Φ^H), from the singular values of Φ, so that it stays accurate at any SNR."""
-    return sum_rate(np.linalg.svd(effective, compute_uv=False) ** 2)
+    values = svd(effective)[1] if is_small(effective) else np.linalg.svd(effective, compute_uv=False)
+    return sum_rate(values**2)
 
 
 def sum_rate(snr: Array) -> Real:
     """Σ log2(1 + SNR) over the last axis, in bit/s/Hz."""
-    rate: Real = np.log1p(snr).sum(axis=-1) / np.log(2)
+    rate: Real = total(np.log1p(snr)) / np.log(2)
     return rate
 
 

@@ -132,4 +132,4 @@ def _to_downlink(channels: Complex, dual: Complex) -> tuple[Complex, Real]:
         effective = uplink_whiteners[k] @ adjoint(np.linalg.solve(noise, channels[k]))
         left, _, right = np.linalg.svd(effective, full_matrices=False)
         roots[k] = adjoint(uplink_whiteners[k]) @ left @ right @ adjoint(noise) @ dual[k]
-    return roots, log_det(uplink_whiteners @ signals)
+    return roots, np.array([log_det(signal) for signal in uplink_whiteners @ signals])

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamproc.errors import InputError
-from streamproc.mimo.algebra import adjoint, eigen_root, gram, hermitian_power, log_det, pour, rounding_of
+from streamproc.mimo.algebra import eigen_root, gram, hermitian_power, log_det, pour, rounding_of
 from streamproc.mimo.checks import as_channel, as_covariance, as_noise
+from streamproc.mimo.stacks import product, svd
 from streamproc.values import Array, Complex, Real, as_number
 
 
@@ -26,7 +27,7 @@ def capacity(channel: ArrayLike, covariance: ArrayLike, noise: ArrayLike | None 
     sent = as_covariance("covariance", covariance, white.shape[-1], stack=True)
     if white.ndim == sent.ndim == 3 and len(white) != len(sent):
         raise InputError(f"there are {len(sent):,} covariances for {len(white):,} channels")
-    rates = log_det(white @ eigen_root(sent))
+    rates = log_det(product(white, eigen_root(sent)))
     return rates if rates.ndim else float(rates)
 
 
@@ -42,12 +43,12 @@ def water_fill(channel: ArrayLike, power: float = 1.0, noise: ArrayLike | None =
 def whitened(channel: ArrayLike, noise: ArrayLike | None) -> Complex:
     """The checked channel as it looks after whitening: S_z^(−½) H."""
     matrix = as_channel("channel", channel, stack=True)
-    return hermitian_power(as_noise("noise", noise, matrix.shape[-2]), -0.5) @ matrix
+    return product(hermitian_power(as_noise("noise", noise, matrix.shape[-2]), -0.5), matrix)
 
 
 def water_filled_svd(white: Array, power: Array | float) -> tuple[Array, Real, Array]:
     """Decoder U, gains φ and precoder V = V_H P^½ for whitened channels (..., receive, transmit)."""
-    left, values, right = np.linalg.svd(white, full_matrices=False)
+    left, values, right = svd(white)
     values = np.where(values > rounding_of(white) * values[..., :1], values, 0)
     amplitudes = np.sqrt(pour(values**2, power))
-    return left, values * amplitudes, adjoint(right) * amplitudes[..., None, :]
+    return left, values * amplitudes, right * amplitudes[..., None, :]

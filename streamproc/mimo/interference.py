@@ -21,7 +21,7 @@ from streamproc.mimo._users import (
     fixed_roots,
     unpadded,
 )
-from streamproc.mimo.algebra import EPSILON, adjoint, gram, row_power, sum_rate
+from streamproc.mimo.algebra import EPSILON, adjoint, gram, sum_rate
 from streamproc.mimo.checks import as_matrix, size_of
 from streamproc.mimo.optimum import Optimum
 from streamproc.values import Array, Complex, Real, as_count
@@ -184,7 +184,7 @@ class _Network:
         scales = np.sqrt(self.weights[:, None] * (1 + point.gains**2))
         costs, axes = np.linalg.eigh(gram(side_by_side(paths.swapaxes(0, 1))))
         pull = adjoint(axes) @ (paths[own] * scales[:, None]) @ point.rotations
-        amplitudes = _ridge_inverse(costs, row_power(pull), self.budgets)
+        amplitudes = _ridge_inverse(costs, power_of(pull[..., None, :]), self.budgets)
         return self.at(self.fixed + (axes * amplitudes[:, None]) @ pull)
 
     def mmse_filters(self, point: _Point) -> Complex:

@@ -118,4 +118,5 @@ def _water_fill_in_turn(channels: Complex, roots: Complex, budgets: Real) -> Com
 def _successive_rates(signals: Complex) -> Real:
     """Each user's rate when those before it are cancelled, from signals (users, receive, streams)."""
     later = 1 - np.tri(len(signals))
-    return log_det(np.linalg.solve(noise_root(side_by_side(later[..., None, None] * signals)), signals))
+    white = np.linalg.solve(noise_root(side_by_side(later[..., None, None] * signals)), signals)
+    return np.array([log_det(signal) for signal in white])

@@ -8,6 +8,7 @@ rest of the package works in double precision. The bound is entry by entry, so a
 import numpy as np
 
 from streamproc.mimo.algebra import adjoint, rounding_of
+from streamproc.mimo.stacks import svd
 from streamproc.values import Array, Complex
 
 SINGLE = float(np.finfo(np.float32).eps)
@@ -26,13 +27,11 @@ def without_rounding(matrix: Complex, precision: Array) -> Complex:
     """A matrix or stack, less the directions that its precision cannot tell from zero."""
     if min(matrix.shape[-2:]) == 1 or not precision.any():
         return matrix
-    stack, precisions = matrix.reshape(-1, *matrix.shape[-2:]).copy(), precision.reshape(-1, 1)
-    step = max(CHUNK_ENTRIES // stack[0].size, 1)
-    for first in range(0, len(stack), step):
-        part = stack[first : first + step]
-        left, values, right = np.linalg.svd(part, full_matrices=False)
-        reach = (abs(left) * (abs(part) @ abs(adjoint(right)))).sum(axis=-2)
-        noticed = values > rounding_of(part) * values[..., :1] / 8
-        spurious = noticed & (values <= precisions[first : first + step] * reach)
-        part -= (left * (values * spurious)[..., None, :]) @ right
-    return stack.reshape(matrix.shape)
+    if matrix.ndim == 3 and matrix.size > CHUNK_ENTRIES and len(matrix) > 1:
+        halves = np.array_split(matrix, 2), np.array_split(precision, 2)
+        return np.concatenate(list(map(without_rounding, *halves)))
+    left, values, right = svd(matrix)
+    reach = (abs(left) * (abs(matrix) @ abs(right))).sum(axis=-2)
+    noticed = values > rounding_of(matrix) / 8 * values[..., :1]  # what double precision drops can stay
+    spurious = values * (noticed & (values <= precision[..., None] * reach))
+    return matrix - (left * spurious[..., None, :]) @ adjoint(right) if spurious.any() else matrix

@@ -18,9 +18,11 @@ from streamproc.mimo.algebra import (
     rounding_of,
     row_power,
     sum_rate,
+    total,
 )
 from streamproc.mimo.capacity import water_filled_svd
 from streamproc.mimo.checks import as_channel, as_covariance, as_noise, size_of
+from streamproc.mimo.stacks import product, svd
 from streamproc.mimo.uniform import uniform_precoder
 from streamproc.tables import Table, Tabular, cell
 from streamproc.values import Array, Complex, Real, as_number, decibels
@@ -84,8 +86,8 @@ class Transceiver(Tabular):
     @property
     def unsent_power(self) -> Any:
         """The power of S_x in directions that would not arrive, and so are not sent."""
-        total, sent = (row_power(matrix).sum(axis=-1) for matrix in (self.covariance_root, self.precoder))
-        return np.where(total - sent > 1e-12 * total, total - sent, 0.0)[()]
+        asked, sent = (total(row_power(matrix)) for matrix in (self.covariance_root, self.precoder))
+        return np.where(asked - sent > 1e-12 * asked, asked - sent, 0.0)[()]
 
     def tables(self) -> list[Table]:
         snr = np.atleast_2d(self.snr).mean(axis=0)
@@ -183,9 +185,9 @@ def transceive(
 ) -> Transceiver:
     """The design for checked matrices or stacks, with dead streams left in as zeros."""
     whitener = hermitian_power(noise, -0.5)
-    white = whitener @ channel
+    white = product(whitener, channel)
     if root is None or scheme == "svd":
-        budget = power if root is None else row_power(root).sum(axis=-1)
+        budget = power if root is None else total(row_power(root))
         decoder, gains, precoder = water_filled_svd(white, budget)
         root = precoder
     else:
@@ -193,9 +195,8 @@ def transceive(
     capacity = sum_rate(gains**2)[()]
     snr, feedback, crosstalk = gains**2, None, False
     if scheme in RECEIVERS:
-        rank = np.count_nonzero(gains, axis=-1, keepdims=True)[..., 0]
+        rank = np.asarray((gains > 0).sum(axis=-1))
         sent = uniform_precoder(precoder, gains) if scheme == "ucd" else root
-        sent = np.broadcast_to(sent, (*rank.shape, *sent.shape[-2:]))
         streams = sent.any(axis=-2).sum(axis=-1)
         crosstalk = bool(((rank < streams) & (rank > 0)).any()) if scheme == "zf" else sent.shape[-1] > 1
         receiver = RECEIVERS[scheme]
@@ -218,8 +219,9 @@ def trimmed(design: Transceiver) -> Transceiver:
 
 
 def _theorem_one(white: Array, root: Array) -> tuple[Array, Real, Array]:
-    decoder, gains, right = np.linalg.svd(white @ root, full_matrices=False)
+    decoder, gains, right = svd(product(white, root))
     # What rounding leaves of a null direction scales with the two factors, not with their product.
-    scale = np.sqrt(row_power(white).sum(axis=-1) * row_power(root).sum(axis=-1))
+    scale = np.sqrt(total(row_power(white)) * total(row_power(root)))
     arrives = gains > rounding_of(white) * scale[..., None]
-    return decoder, gains * arrives, root @ adjoint(right) * arrives[..., None, :]
+    precoder = product(root, right)
+    return decoder, gains * arrives, precoder if arrives.all() else precoder * arrives[..., None, :]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamproc.mimo.algebra import total
 from streamproc.values import Array, Real
 
 
@@ -13,7 +14,7 @@ def uniform_precoder(precoder: Array, gains: Real) -> Array:
     """
     rates = np.log1p(gains**2)
     rank = (gains > 0).sum(axis=-1, keepdims=True)
-    mean = rates.sum(axis=-1, keepdims=True) / np.maximum(rank, 1)
+    mean = total(rates)[..., None] / np.maximum(rank, 1)
     strongest, weakest = np.ones_like(rank), rank - 1  # of the columns not yet used
     carried, carried_rate = precoder[..., 0], rates[..., :1]
     columns = []

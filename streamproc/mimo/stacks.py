@@ -1,0 +1,122 @@
+"""Products and decompositions of a matrix or a stack: compiled for stacks of small ones, else by LAPACK.
+
+The choice follows the matrices' size and never the stack's length, so a draw's result is the same in any
+batch. A compiled result has the draw as its fastest axis, along which NumPy's own arithmetic is quick too.
+"""
+
+import functools
+from types import ModuleType
+
+import numpy as np
+
+from streamproc.values import Array, Real
+
+SMALL = 512  # entries: a group of such matrices stays in the second-level cache
+GROUP = 32  # whole groups of lanes, on any processor
+
+
+def product(left: Array, right: Array) -> Array:
+    """left @ right. It may be one of them, not a copy."""
+    if not is_small(left, right):
+        return np.asarray(left @ right)
+    for constant, stack in ((left, right), (right, left)):
+        if constant.ndim == 2 and np.array_equal(constant, constant[0, 0] * np.eye(len(constant))):
+            return stack if constant[0, 0] == 1 else stack * constant[0, 0]
+    (count,) = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
+    room, out = empty_stack(count, left.shape[-2], right.shape[-1])
+    _kernels().multiply_stacks()(_operand(left), _operand(right), count, room)
+    return out
+
+
+def svd(matrix: Array) -> tuple[Array, Real, Array]:
+    """U, the singular values from the largest, and V, with A = U Λ V^H and min(rows, columns) of each.
+
+    The columns that belong to a singular value at rounding's level need not be orthonormal.
+    """
+    if not is_small(matrix):
+        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+        return left, values, right.conj().swapaxes(-1, -2)
+    count, rows, columns = matrix.shape
+    if rows < columns:
+        return svd(matrix.conj().swapaxes(1, 2))[::-1]
+    rooms, (left, values, right) = zip(
+        empty_stack(count, columns, rows),
+        empty_stack(count, columns, dtype=np.float64),
+        empty_stack(count, columns, columns),
+        strict=True,
+    )
+    _kernels().jacobi_svd()(_operand(matrix.swapaxes(1, 2)), _round_robin(columns), *rooms)
+    return left.swapaxes(1, 2), values, right.swapaxes(1, 2)
+
+
+def qr(matrix: Array) -> tuple[Array, Array]:
+    """Q and the diagonal of R, for independent columns."""
+    if not is_small(matrix):
+        q, r = np.linalg.qr(matrix)
+        return q, r.diagonal(axis1=-2, axis2=-1)
+    count, rows, columns = matrix.shape
+    room, q = empty_stack(count, columns, rows)
+    length_room, lengths = empty_stack(count, columns, dtype=np.float64)
+    _kernels().orthonormalize()(_operand(matrix.swapaxes(1, 2)), room, length_room)
+    return q.swapaxes(1, 2), lengths
+
+
+def take_columns(matrix: Array, order: Array) -> Array:
+    """The columns that `order`, (..., chosen), names in each matrix."""
+    if not is_small(matrix):
+        return np.take_along_axis(matrix, order[..., None, :], -1)
+    room, out = empty_stack(*matrix.shape[:2], order.shape[-1])
+    _kernels().choose_columns()(_operand(matrix), np.ascontiguousarray(order, np.int64), room)
+    return out
+
+
+def row_powers(matrix: Array) -> Real:
+    """The squared length of each row, for a stack that `is_small`."""
+    room, powers = empty_stack(*matrix.shape[:2], dtype=np.float64)
+    _kernels().row_powers()(_operand(matrix), room)
+    return powers
+
+
+def is_small(*matrices: Array) -> bool:
+    """Whether these are small matrices, and one at least is a stack."""
+    return max(matrix.ndim for matrix in matrices) == 3 and all(
+        matrix.size and matrix.shape[-2] * matrix.shape[-1] <= SMALL for matrix in matrices
+    )
+
+
+def empty_stack(count: int, *shape: int, dtype: type = np.complex128) -> tuple[Array, Array]:
+    """Room for a kernel to write, (*shape, draws), and the same memory as a stack, (count, *shape)."""
+    groups = -(-count // GROUP) | 1  # odd, so that a matrix's entries do not evict one another from the cache
+    room: Array = np.empty((*shape, groups * GROUP), dtype)
+    return room, room.transpose(-1, *range(len(shape)))[:count]
+
+
+def load_kernels(*names: str) -> None:
+    """Compile now what a running stream may need later: these kernels, or else all."""
+    for name in names or ("multiply_stacks", "jacobi_svd", "orthonormalize", "choose_columns", "row_powers"):
+        getattr(_kernels(), name)()
+
+
+def _operand(matrix: Array) -> Array:
+    return np.array(matrix, np.complex128, copy=None, ndmin=3)
+
+
+@functools.cache
+def _round_robin(size: int) -> Array:
+    """Every pair of so many columns, in rounds in which none is used twice: (rounds, pairs, 2)."""
+    circle = size - 1 + size % 2
+    rounds = [
+        [((k + i) % circle, (k - i) % circle if i else circle) for i in range(size % 2, circle // 2 + 1)]
+        for k in range(circle)
+    ]
+    return np.array(rounds, np.int64).reshape(circle, size // 2, 2)
+
+
+@functools.cache
+def _kernels() -> ModuleType:
+    from streamproc.kernels import stacks  # numba is slow to import, and one matrix does not need it
+
+    # glibc keeps up to twice the largest block that it has seen freed. Without this one, it gives each
+    # batch's memory back to the system, and fetching the pages again takes longer than the arithmetic.
+    np.empty(30 << 20, np.uint8)
+    return stacks

@@ -1,0 +1,81 @@
+"""The compiled designs of stacks, against LAPACK on each matrix alone."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from slow_link import covariance, gaussian
+
+from streamproc.mimo import stacks
+from streamproc.mimo.algebra import adjoint, hermitian_power
+from streamproc.mimo.transceiver import SCHEMES, transceive
+
+sizes = st.integers(1, 9)
+
+
+def hard_matrices(seed, rows, columns):
+    """Plain, graded, ill-conditioned, rank-deficient, with repeated values, and mostly zeros."""
+    size, plain = min(rows, columns), gaussian(seed, rows, columns)
+    left, _, right = np.linalg.svd(plain, full_matrices=False)
+    steps = np.arange(size)
+    values = [10.0 ** (-12 * steps / size), steps % 2, np.ones(size), 1 + 1e-9 * steps, steps == 0]
+    graded = [plain * np.logspace(0, -10, columns), np.logspace(-10, 0, rows)[:, None] * plain]
+    sparse = [0 * plain, np.ones_like(plain), np.eye(rows, columns), plain * (np.arange(rows) % 2)[:, None]]
+    return np.array([plain, *graded, *sparse, *(left * each @ right for each in values)])
+
+
+@given(st.integers(0, 10**6), sizes | st.just(22), sizes | st.just(22), st.sampled_from([1e-200, 1, 1e200]))
+def test_the_svd_is_as_accurate_as_lapack_s(seed, rows, columns, scale):
+    stack = hard_matrices(seed, rows, columns)
+    left, values, right = stacks.svd(scale * stack)
+    values, expected = values / scale, np.linalg.svd(stack, compute_uv=False)
+    tolerance = 2e-15 * max(rows, columns)
+    assert (abs(values - expected) <= tolerance * expected[:, :1]).all()
+    kept = (values > 2 * tolerance * values[:, :1])[:, None]
+    left, right, identity = left * kept, right * kept, np.eye(min(rows, columns)) * kept
+    assert max(abs(adjoint(basis) @ basis - identity).max() for basis in (left, right)) < tolerance
+    crosstalk = adjoint(left) @ stack @ right - identity * values[:, None]
+    assert (abs(crosstalk) <= tolerance * expected[:, :1, None]).all()
+
+
+def test_a_graded_matrix_s_weakest_value_keeps_its_digits():
+    plain, grades = gaussian(1, 50, 4, 4), np.array([1e-12, 1, 1e-8, 1e-4])
+    for graded in (plain * grades, grades[:, None] * plain):
+        determinant = stacks.svd(graded)[1].prod(axis=1)
+        np.testing.assert_allclose(determinant, abs(np.linalg.det(plain)) * grades.prod(), rtol=1e-11)
+
+
+@given(sizes, sizes, sizes, st.integers(1, 70))
+def test_products_are_numpy_s_in_any_memory_order(rows, inner, columns, count):
+    left, right = gaussian(1, count, rows, inner), gaussian(2, count, inner, columns)
+    lying = np.asfortranarray(left)
+    for a, b in ((left, right), (lying, right[0]), (left[:1].real, right), (lying[::-1], 2 * np.eye(inner))):
+        np.testing.assert_allclose(stacks.product(a, b), a @ b, atol=1e-13)
+
+
+def test_a_stack_of_noises_is_whitened():
+    noise = np.array([covariance(seed, 4, rank=2) * 10.0**seed + np.eye(4) for seed in range(7)])
+    expected = [hermitian_power(one, -0.5) for one in noise]
+    np.testing.assert_allclose(hermitian_power(noise, -0.5), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (4, 4), (9, 8)])
+@pytest.mark.parametrize("water_filled", [False, True])
+def test_a_draw_s_design_is_lapack_s_and_the_same_in_any_batch(scheme, shape, water_filled):
+    stack = np.concatenate([gaussian(1, 25, *shape), hard_matrices(2, *shape)])
+    root = None if water_filled else gaussian(3, shape[1], shape[1])
+    arguments = 1e-3 * covariance(4, shape[0]), root, 1.0, scheme
+    whole = transceive(stack, *arguments)
+    for k in (0, 7, 24, *range(25, len(stack))):
+        alone, single = transceive(stack[k : k + 1], *arguments), transceive(stack[k], *arguments)
+        for name in ("precoder", "decoder", "feedback", "gains", "snr", "capacity"):
+            if (part := getattr(whole, name)) is not None:
+                np.testing.assert_array_equal(getattr(alone, name)[0], part[k], name)
+        np.testing.assert_allclose(whole.snr[k], single.snr, rtol=1e-6, atol=1e-12)
+        np.testing.assert_allclose(whole.capacity[k], single.capacity, rtol=1e-10)
+    filters = whole.equalizer @ whole.whitener
+    left = filters @ stack @ whole.precoder - np.eye(whole.streams)
+    left -= 0 if whole.feedback is None else whole.feedback
+    error = (abs(left) ** 2).sum(axis=2) + (filters @ whole.noise * filters.conj()).real.sum(axis=2)
+    np.testing.assert_allclose((whole.snr * error)[whole.snr > 1e-12], 1, rtol=1e-5)
