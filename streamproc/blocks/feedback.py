@@ -3,27 +3,48 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamproc.blocks.alphabet import Alphabet, Loading
 from streamproc.blocks.matrix import as_changing
 from streamproc.blocks.symbols import QamBlock
 from streamproc.channels.sequence import Changing, MatrixSequence, coherence_of, combine, during
 from streamproc.errors import InputError
-from streamproc.kernels.feedback import cancel_in_turn
+from streamproc.kernels.feedback import cancel_across_draws, cancel_in_turn
 from streamproc.modulation.qam import Modulation
 from streamproc.values import Array
 
+SHORT_DRAW = 32  # below so many vectors, it is quicker to work on many draws at once
+
 
 class _Canceller(QamBlock):
-    def __init__(self, modulation: Modulation, feedback: ArrayLike | MatrixSequence | None) -> None:
-        self._feedback = None if feedback is None else _packed(feedback)
-        super().__init__(modulation, None if self._feedback is None else self._feedback.shape[-1])
-        self.input, self.output = self.add_input(streams=self._streams), self.add_output()
-        self._cancel = cancel_in_turn()
+    _modulo = True
 
-    def _cancel_in_place(self, x: Array, modulo: bool) -> None:
+    def __init__(self, modulation: Loading, feedback: ArrayLike | MatrixSequence | None) -> None:
+        super().__init__(modulation)
+        self._feedback: Changing | None = None
+        if feedback is not None:
+            self._set_feedback(packed := _packed(feedback))
+            self._use(Alphabet(modulation, packed.shape[-1]))
+        self.input, self.output = self.add_input(streams=self._streams), self.add_output()
+        self._in_turn = cancel_in_turn()
+
+    def _use(self, alphabet: Alphabet) -> None:
+        if self._modulo:
+            alphabet.require_qam()
+        super()._use(alphabet)
+
+    def _set_feedback(self, packed: Changing) -> None:
+        if coherence_of(packed) < SHORT_DRAW:
+            self._across_draws = cancel_across_draws()
+        self._feedback = packed
+
+    def _cancel_in_place(self, x: Array) -> None:
         feedback = np.zeros((1, len(x), len(x)), np.complex64) if self._feedback is None else self._feedback
-        coherence = coherence_of(feedback)
-        matrices = during(feedback, self.position, x.shape[1])
-        self._cancel(matrices, self._grids, modulo, self.position % coherence, coherence, x)
+        alphabet, position, coherence = self._alphabet, self.position, coherence_of(feedback)
+        cancel = self._across_draws if coherence < SHORT_DRAW and not alphabet.loaded else self._in_turn
+        matrices = during(feedback, position, x.shape[1])
+        cancel(
+            matrices, position % coherence, coherence, *alphabet.during(position, x.shape[1]), self._modulo, x
+        )
 
 
 class _WithFeedback(_Canceller):
@@ -37,7 +58,7 @@ class _WithFeedback(_Canceller):
         packed = _packed(feedback)
         if packed.shape[-1] != self._streams:
             raise InputError(f"feedback is for {packed.shape[-1]} streams, but the block has {self._streams}")
-        self._feedback = packed
+        self._set_feedback(packed)
 
 
 class DecisionFeedback(_WithFeedback):
@@ -47,14 +68,16 @@ class DecisionFeedback(_WithFeedback):
     order of deciding.
     """
 
-    def __init__(self, modulation: Modulation, feedback: ArrayLike | MatrixSequence) -> None:
+    _modulo = False
+
+    def __init__(self, modulation: Loading, feedback: ArrayLike | MatrixSequence) -> None:
         if feedback is None:
             raise InputError("this design has no feedback: only mmse-sic and ucd need DecisionFeedback")
         super().__init__(modulation, feedback)
 
     def process(self, estimate: Array, out: Array) -> None:
         out[:] = estimate
-        self._cancel_in_place(out, modulo=False)
+        self._cancel_in_place(out)
 
 
 class TomlinsonHarashima(_WithFeedback):
@@ -73,7 +96,7 @@ class TomlinsonHarashima(_WithFeedback):
         np.subtract(symbols, interference, out=out)
         if dither is not None:
             out += dither
-        self._cancel_in_place(out, modulo=True)
+        self._cancel_in_place(out)
 
 
 class Modulo(_Canceller):
@@ -85,7 +108,7 @@ class Modulo(_Canceller):
 
     def process(self, estimate: Array, dither: Array | None, out: Array) -> None:
         np.subtract(estimate, 0 if dither is None else dither, out=out)
-        self._cancel_in_place(out, modulo=True)
+        self._cancel_in_place(out)
 
 
 def _packed(feedback: ArrayLike | MatrixSequence) -> Changing:

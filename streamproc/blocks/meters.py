@@ -180,7 +180,7 @@ class BerMeter(Meter):
     ) -> None:
         self._qams, self._modulo = as_qams(modulation), modulo
         super().__init__(
-            None if isinstance(self._qams, Qam) else len(self._qams), snr, coherence, theory_exact
+            len(self._qams) if isinstance(self._qams, tuple) else None, snr, coherence, theory_exact
         )
         self.input = self.add_input(dtype=LABEL, streams=self._streams)
         self.reference = self.add_input("reference", LABEL, self._streams)
@@ -208,7 +208,7 @@ class BerMeter(Meter):
         return theory
 
     def _modulation_of(self, stream: int) -> tuple[str, int]:
-        qam = self._qams if isinstance(self._qams, Qam) else self._qams[stream]
+        qam = self._qams[stream] if isinstance(self._qams, tuple) else self._qams
         return qam.name, qam.bits
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from streamproc.errors import InputError
 from streamproc.kernels.packing import pack_labels, unpack_bytes
 from streamproc.limits import MAX_ANTENNAS
-from streamproc.modulation.qam import Modulation, Qam, as_qams, per_stream
+from streamproc.modulation.qam import Modulation, as_qams, per_stream
 from streamproc.runtime.block import Block
 from streamproc.runtime.ports import LABEL
 from streamproc.values import Array, as_count
@@ -25,6 +25,7 @@ class BytesToLabels(Block):
         self._bits, size, vectors = _layout(modulation, streams)
         self.input = self.add_input(dtype=np.uint8, streams=1, rate=size)
         self.output = self.add_output(dtype=LABEL, streams=len(self._bits), rate=vectors)
+        self.output.meaning = as_qams(modulation)
         self._unpack = unpack_bytes()
 
     def process(self, data: Array, labels: Array) -> None:
@@ -43,6 +44,7 @@ class LabelsToBytes(Block):
         self._bits, size, vectors = _layout(modulation, streams)
         self.input = self.add_input(dtype=LABEL, streams=len(self._bits), rate=vectors)
         self.output = self.add_output(dtype=np.uint8, streams=1, rate=size)
+        self.input.meaning = as_qams(modulation)
         self._pack = pack_labels()
 
     def process(self, labels: Array, data: Array) -> None:
@@ -55,7 +57,7 @@ def _layout(modulation: Modulation, streams: int | None) -> tuple[Array, int, in
     """Each stream's bits, and the fewest bytes and vectors that hold equally many."""
     qams = as_qams(modulation)
     if streams is None:
-        streams = 1 if isinstance(qams, Qam) else len(qams)
+        streams = len(qams) if isinstance(qams, tuple) else 1
     bits = [qam.bits for qam in per_stream(qams, as_count("streams", streams, most=MAX_ANTENNAS))]
     if not (total := sum(bits)):
         raise InputError("every stream is off, so no bytes can be carried")

@@ -1,56 +1,77 @@
 """Making symbols and deciding them."""
 
+from streamproc.blocks.alphabet import Alphabet, Loading
 from streamproc.errors import InputError
+from streamproc.kernels.alphabet import map_by_kind, slice_by_kind, trim_labels
 from streamproc.kernels.gaussian import draw_noise
-from streamproc.kernels.qam import draw_symbols, map_labels, slice_symbols
-from streamproc.modulation.qam import Modulation, Qam, as_qams, grids_of, per_stream
+from streamproc.kernels.qam import draw_symbols, map_labels
 from streamproc.runtime.block import Block
 from streamproc.runtime.ports import LABEL
 from streamproc.values import Array
 
 
 class QamBlock(Block):
-    """A block with a constellation per stream: one for all, or a list, which fixes the stream count."""
+    """A block with a constellation per stream: one for all, or a list, which fixes the stream count.
+
+    A `MatrixSequence` of integer bits per symbol, shaped (streams,), picks a `Qam` for each draw.
+    """
 
     stateless = True
 
-    def __init__(self, modulation: Modulation, streams: int | None = None) -> None:
-        self._qams = as_qams(modulation)
-        self._streams = len(self._qams) if streams is None and isinstance(self._qams, tuple) else streams
-        self._grids = grids_of(per_stream(self._qams, self._streams) if self._streams is not None else ())
+    def __init__(self, modulation: Loading, streams: int | None = None) -> None:
+        self._use(Alphabet(modulation, streams))
 
     @property
-    def modulation(self) -> Qam | tuple[Qam, ...]:
+    def modulation(self) -> Loading:
         """It may be replaced while the graph runs."""
-        return self._qams
+        return self._alphabet.given
 
     @modulation.setter
-    def modulation(self, modulation: Modulation) -> None:
-        if self._streams is not None:
-            self._grids = grids_of(per_stream(modulation, self._streams))
-        self._qams = as_qams(modulation)
+    def modulation(self, modulation: Loading) -> None:
+        self._use(Alphabet(modulation, self._streams))
 
     def start(self) -> None:
-        self._streams = (self.inputs or self.outputs)[0].format.streams
-        self._grids = grids_of(per_stream(self._qams, self._streams))
+        streams = (self.inputs or self.outputs)[0].format.streams
+        if streams != self._streams:
+            self._use(Alphabet(self.modulation, streams))
+
+    def _use(self, alphabet: Alphabet) -> None:
+        """Take an alphabet, with any kernels that it needs loaded first."""
+        self._alphabet, self._streams = alphabet, alphabet.streams
+        self._name_labels()
+
+    def _name_labels(self) -> None:
+        for port in (*self.inputs, *self.outputs):
+            if port.dtype == LABEL:
+                port.meaning = self._alphabet.meaning
 
 
 class SymbolSource(QamBlock):
     """Uniform random symbols of unit mean power on `output`, and their labels on `labels`: (streams, n)."""
 
-    def __init__(
-        self, modulation: Modulation, streams: int | None = None, *, seed: int | None = None
-    ) -> None:
-        if streams is None and isinstance(as_qams(modulation), Qam):
-            streams = 1
-        super().__init__(modulation, streams)
+    def __init__(self, modulation: Loading, streams: int | None = None, *, seed: int | None = None) -> None:
+        super().__init__(
+            modulation, 1 if streams is None and Alphabet(modulation).streams is None else streams
+        )
         self.seed = seed
         self.output = self.add_output(streams=self._streams)
         self.labels = self.add_output("labels", LABEL, self._streams)
+        self._name_labels()
         self._draw = draw_symbols()
 
     def process(self, symbols: Array, labels: Array) -> None:
-        self._draw(self.random_key, self.position, self._grids, symbols, labels)
+        alphabet, position = self._alphabet, self.position
+        self._draw(self.random_key, position, alphabet.stream_grids, symbols, labels)
+        if not alphabet.plain:
+            kinds, *tables, offset, coherence = alphabet.during(position, labels.shape[1])
+            if alphabet.loaded:
+                self._trim(kinds, offset, coherence, labels)
+            self._look_up(labels, kinds, *tables, offset, coherence, symbols)
+
+    def _use(self, alphabet: Alphabet) -> None:
+        if not alphabet.plain:
+            self._trim, self._look_up = trim_labels(), map_by_kind()
+        super()._use(alphabet)
 
 
 class GaussianSource(Block):
@@ -70,24 +91,38 @@ class GaussianSource(Block):
 class Mapper(QamBlock):
     """Labels to constellation points, (streams, n)."""
 
-    def __init__(self, modulation: Modulation) -> None:
+    def __init__(self, modulation: Loading) -> None:
         super().__init__(modulation)
         self.input, self.output = self.add_input(dtype=LABEL, streams=self._streams), self.add_output()
+        self._name_labels()
         self._map = map_labels()
 
     def process(self, labels: Array, out: Array) -> None:
-        if (labels.max(axis=1) >= 2 ** self._grids[:, :2].sum(axis=1)).any():
+        alphabet = self._alphabet
+        if alphabet.plain:
+            fit = (labels.max(axis=1) < 2 ** alphabet.stream_grids[:, :2].sum(axis=1)).all()
+            self._map(labels, alphabet.stream_grids, out)
+        else:
+            fit = self._look_up(labels, *alphabet.during(self.position, labels.shape[1]), out)
+        if not fit:
             raise InputError("a label is too large for its stream's constellation")
-        self._map(labels, self._grids, out)
+
+    def _use(self, alphabet: Alphabet) -> None:
+        if not alphabet.plain:
+            self._look_up = map_by_kind()
+        super()._use(alphabet)
 
 
 class Slicer(QamBlock):
-    """The label of the nearest point, for each stream by itself: (streams, n)."""
+    """The label of the nearest point, for each stream by itself: (streams, n). NaN is an error."""
 
-    def __init__(self, modulation: Modulation) -> None:
+    def __init__(self, modulation: Loading) -> None:
         super().__init__(modulation)
         self.input, self.output = self.add_input(streams=self._streams), self.add_output(dtype=LABEL)
-        self._slice = slice_symbols()
+        self._name_labels()
+        self._slice = slice_by_kind()
 
     def process(self, symbols: Array, out: Array) -> None:
-        self._slice(symbols, self._grids, out)
+        faulty = self._slice(symbols, *self._alphabet.during(self.position, out.shape[1]), out)
+        if faulty >= 0:
+            raise InputError(f"NaN arrived on stream {faulty + 1}: a block before this one made it")

@@ -3,14 +3,25 @@
 import numpy as np
 from numpy import float32
 
+from streamproc.kernels.alphabet import ALPHABET, decide
 from streamproc.kernels.compile import helper, kernel, reads, writes
 from streamproc.kernels.matrix import times_j
-from streamproc.kernels.qam import grid_of, labels_of, points_of, wrapped
-from streamproc.kernels.simd import load, load_whole, store
-from streamproc.kernels.vector import PARTS
+from streamproc.kernels.qam import grid_of, wrapped
+from streamproc.kernels.simd import full, interleave, load, load_whole, ramp, store, swap_pairs, where
+from streamproc.kernels.vector import LANES, PARTS, Vector
 from streamproc.values import Array
 
 RUN = 256  # samples whose decisions are kept at once
+ARGUMENTS = (
+    reads("complex64", 3),
+    "int64",
+    "int64",
+    *ALPHABET,
+    "int64",
+    "int64",
+    "boolean",
+    writes("complex64"),
+)
 
 
 @helper
@@ -30,41 +41,110 @@ def _find_order(feedback: Array, order: Array, waiting: Array) -> None:
 
 
 @helper
-def _subtract(weight: np.complex64, known: Array, parts: Array) -> None:
-    for i in range(0, len(parts), PARTS):
-        v = load_whole(known, i, PARTS)
-        store(parts, i, load(parts, i, PARTS) - v * weight.real - times_j(v) * weight.imag)
+def _settled(value: Vector, grids: Array, points: Array, kind: int, modulo: bool) -> tuple[Vector, Vector]:
+    """What goes out, and what is fed back."""
+    grid = grid_of(grids, kind)
+    if modulo:
+        value = wrapped(value, grid)
+        return value, value
+    return value, decide(value, grid, points, kind)[1]
 
 
-@kernel(reads("complex64", 3), reads("float32"), "boolean", "int64", "int64", writes("complex64"))
+@kernel(*ARGUMENTS)
 def cancel_in_turn(
-    feedback: Array, grids: Array, modulo: bool, offset: int, coherence: int, x: Array
+    feedback: Array,
+    offset: int,
+    coherence: int,
+    kinds: Array,
+    grids: Array,
+    points: Array,
+    kind_offset: int,
+    kind_coherence: int,
+    modulo: bool,
+    x: Array,
 ) -> None:
     """In place, x_d ← x_d − Σ B_dj v_j, where v_j is the point nearest to x_j.
 
     With `modulo`, x_j is wrapped and v_j is x_j itself. `feedback` holds B for each channel draw,
-    and the frame starts `offset` samples into the first.
+    and the frame starts `offset` samples into the first. The constellations have draws of their own.
     """
     streams, samples = x.shape
     order, waiting = np.empty(streams, np.int64), np.empty(streams, np.int64)
     known, all_parts = np.empty((streams, 2 * RUN), float32), x.view(float32)
     start, ordered = 0, -1
     while start < samples:
-        draw = (offset + start) // coherence
-        stop = min(samples, start + RUN, (draw + 1) * coherence - offset)
+        draw, row = (offset + start) // coherence, (kind_offset + start) // kind_coherence
+        stop = min(
+            samples, start + RUN, (draw + 1) * coherence - offset, (row + 1) * kind_coherence - kind_offset
+        )
         if draw != ordered:
             _find_order(feedback[draw], order, waiting)
             ordered = draw
         for stream in order:
-            parts, grid = all_parts[stream, 2 * start : 2 * stop], grid_of(grids, int(stream))
-            for other in range(streams):
-                if feedback[draw, stream, other] != 0:
-                    _subtract(feedback[draw, stream, other], known[other], parts)
-            for i in range(0, len(parts), PARTS):
-                if modulo:
-                    value = wrapped(load(parts, i, PARTS), grid)
-                    store(parts, i, value)
-                else:
-                    value = points_of(labels_of(load(parts, i, PARTS), grid), grid)
-                store(known[stream], i, value)
+            parts = all_parts[stream]
+            for i in range(0, 2 * (stop - start), PARTS):
+                value = given = load(parts, 2 * start + i, PARTS)
+                for other in range(streams):
+                    weight = feedback[draw, stream, other]
+                    if weight != 0:
+                        v = load_whole(known[other], i, PARTS)
+                        value = value - v * weight.real - times_j(v) * weight.imag
+                value, fed = _settled(value, grids, points, int(kinds[row, stream]), modulo)
+                store(
+                    parts, 2 * start + i, where(ramp(float32, PARTS) < 2 * (stop - start) - i, value, given)
+                )
+                store(known[stream], i, fed)
         start = stop
+
+
+@kernel(*ARGUMENTS)
+def cancel_across_draws(
+    feedback: Array,
+    offset: int,
+    coherence: int,
+    kinds: Array,
+    grids: Array,
+    points: Array,
+    _kind_offset: int,
+    _kind_coherence: int,
+    modulo: bool,
+    x: Array,
+) -> None:
+    """As `cancel_in_turn`, for short draws and constellations that stay, with a B in each lane.
+
+    The lanes' orders differ, so all streams are worked out over and over. Each pass settles at least
+    one more stream in every lane.
+    """
+    streams, samples = x.shape
+    spread, all_parts = np.zeros((streams * streams, LANES), np.complex64), x.view(float32)
+    weights, matrices = spread.view(float32), feedback.reshape(len(feedback), streams * streams)
+    known, results = np.zeros((streams, PARTS), float32), np.zeros((streams, PARTS), float32)
+    draw, left = 0, coherence - offset
+    for start in range(0, samples, LANES):
+        for lane in range(min(LANES, samples - start)):
+            for entry in range(streams * streams):
+                spread[entry, lane] = matrices[draw, entry]
+            draw, left = (draw + 1, coherence) if left == 1 else (draw, left - 1)
+        for _ in range(streams):
+            for stream in range(streams):
+                value = load(all_parts[stream], 2 * start, PARTS)
+                for other in range(streams):
+                    if other != stream:
+                        v, weight = (
+                            load_whole(known[other], 0, PARTS),
+                            load_whole(weights[stream * streams + other], 0, PARTS),
+                        )
+                        real, imag = _both_parts(weight)
+                        value = value - v * real - times_j(v) * imag
+                value, fed = _settled(value, grids, points, int(kinds[0, stream]), modulo)
+                store(results[stream], 0, value)
+                store(known[stream], 0, fed)
+        for stream in range(streams):
+            store(all_parts[stream], 2 * start, load_whole(results[stream], 0, PARTS))
+
+
+@helper
+def _both_parts(parts: Vector) -> tuple[Vector, Vector]:
+    """Each sample's real part in both of its lanes, and likewise its imaginary part."""
+    real = interleave(full(float32(1), LANES), full(float32(0), LANES)) > 0
+    return where(real, parts, swap_pairs(parts)), where(real, swap_pairs(parts), parts)

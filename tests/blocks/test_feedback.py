@@ -63,3 +63,37 @@ def test_wrong_decisions_propagate_past_the_first_stream():
 def test_feedback_with_a_loop_is_refused():
     with pytest.raises(sp.InputError, match="triangular"):
         sp.DecisionFeedback(QAM, [[0, 1], [1, 0]])
+
+
+@pytest.mark.parametrize("coherence", [1, 5, 45])
+@pytest.mark.parametrize("kind", ["qam", "psk", "loaded"])
+def test_each_draw_has_its_own_order_and_constellations(coherence, kind):
+    random, x = np.random.default_rng(coherence), gaussian(2, 4, 200)
+    stack, bits = (
+        np.array([triangular(random.permutation(4)) for _ in range(31)]),
+        random.integers(0, 7, (9, 4)),
+    )
+    modulation = {"qam": QAM, "psk": sp.Psk(8), "loaded": sp.MatrixSequence(bits, 7)}[kind]
+    expected, decided = x.copy(), np.zeros_like(x)
+    for i in range(200):
+        feedback = stack[i // coherence % 31]
+        for stream in np.argsort(np.count_nonzero(feedback, axis=1)):
+            one = sp.Qam(2 ** bits[i // 7 % 9, stream]) if kind == "loaded" else modulation
+            expected[stream, i] -= feedback[stream] @ decided[:, i]
+            decided[stream, i] = one.points[np.argmin(abs(one.points - expected[stream, i]))]
+    block = sp.DecisionFeedback(modulation, sp.MatrixSequence(stack, coherence))
+    np.testing.assert_allclose(sp.run_block(block, x, frame_size=67), expected, atol=1e-5)
+
+
+def test_precancelling_over_short_draws_is_undone():
+    stack = np.array([triangular(order) for order in ([0, 1, 2], [2, 1, 0], [1, 2, 0])])
+    symbols = QAM.points[nearest(QAM, gaussian(2, 3, 90))]
+    sent = sp.run_block(sp.TomlinsonHarashima(QAM, sp.MatrixSequence(stack, 1)), symbols, 0 * symbols)
+    heard = sent + np.einsum("nij,jn->in", np.tile(stack, (30, 1, 1)), sent)
+    np.testing.assert_allclose(sp.run_block(sp.Modulo(QAM), heard), symbols, atol=1e-4)
+
+
+@pytest.mark.parametrize("block", [sp.TomlinsonHarashima, sp.Modulo])
+def test_a_modulo_needs_qam(block):
+    with pytest.raises(sp.InputError, match=r"needs one QAM .* not 8psk"):
+        block("8psk")

@@ -7,7 +7,7 @@ from slow_link import gaussian, nearest, output_of
 
 import streamproc as sp
 
-QAMS = [sp.Qam(2**bits) for bits in range(13)]
+QAMS = [sp.Qam(2**bits) for bits in range(17)]
 
 
 def test_the_source_sends_uniform_labels_on_their_points():
@@ -46,10 +46,65 @@ def test_the_slicer_finds_the_nearest_point_and_the_mapper_goes_back(frame_size)
 
 
 def test_wild_values_get_valid_labels():
-    wild = [complex(np.inf, -np.inf), 1e30 + 1e30j, complex(np.nan, np.nan)]
-    assert sp.run_block(sp.Slicer("16qam"), wild).tolist() == [[0b1000, 0b1010, 0]]
+    wild = [complex(np.inf, -np.inf), 1e30 + 1e30j]
+    assert sp.run_block(sp.Slicer("16qam"), wild).tolist() == [[0b1000, 0b1010]]
 
 
 def test_a_label_outside_the_constellation_is_an_error():
     with pytest.raises(sp.BlockError, match="too large"):
         sp.run_block(sp.Mapper("qpsk"), [0, 4])
+
+
+MIXED = [sp.Psk(8), sp.Qam(16), sp.Constellation(gaussian(9, 32)), sp.Psk(2), sp.Qam(1)]
+
+
+def test_any_constellation_is_sent_sliced_mapped_and_packed():
+    symbols, labels = output_of(sp.SymbolSource(MIXED), 3000)
+    noisy = (symbols + 0.3 * gaussian(2, *symbols.shape)).astype(np.complex64)
+    decided = sp.run_block(sp.Slicer(MIXED), noisy, frame_size=333)
+    for k, one in enumerate(MIXED):
+        assert set(labels[k]) == set(range(one.order))
+        np.testing.assert_allclose(symbols[k], one.points[labels[k]], atol=1e-6)
+        np.testing.assert_array_equal(decided[k], nearest(one, noisy[k]))
+    np.testing.assert_array_equal(sp.run_block(sp.Mapper(MIXED), labels), symbols)
+    data = sp.run_block(sp.LabelsToBytes(MIXED), labels)
+    np.testing.assert_array_equal(sp.run_block(sp.BytesToLabels(MIXED), data), labels)
+
+
+@given(st.integers(1, 90), st.integers(5, 700))
+def test_bits_may_be_loaded_draw_by_draw(coherence, frame_size):
+    table = np.random.default_rng(coherence).integers(0, 17, (23, 2))
+    loading, bits = sp.MatrixSequence(table, coherence), table[np.arange(600) // coherence % 23].T
+    symbols, labels = output_of(sp.SymbolSource(loading), 600, frame_size=frame_size)
+    np.testing.assert_array_equal(labels, output_of(sp.SymbolSource(loading), 600)[1])
+    assert abs(np.mean((labels + 0.5) / 2.0**bits) - 0.5) < 0.05  # 6σ
+    for count in np.unique(bits):
+        np.testing.assert_allclose(
+            symbols[bits == count], QAMS[count].points[labels[bits == count]], atol=1e-6
+        )
+    np.testing.assert_array_equal(sp.run_block(sp.Slicer(loading), symbols, frame_size=frame_size), labels)
+    np.testing.assert_array_equal(sp.run_block(sp.Mapper(loading), labels, frame_size=frame_size), symbols)
+
+
+@pytest.mark.parametrize(
+    ("bits", "message"), [(17, "0 to 16"), (-1, "0 to 16"), (2.5, "integers"), (1, "too large")]
+)
+def test_bad_loading_is_named(bits, message):
+    with pytest.raises(sp.BlockError, match=message):
+        sp.run_block(sp.Mapper(sp.MatrixSequence([[bits]], 4)), [0, 3])
+
+
+@pytest.mark.parametrize("name", ["16qam", "8psk"])
+def test_nan_at_a_slicer_is_named(name):
+    with pytest.raises(sp.BlockError, match="NaN arrived on stream 2"):
+        sp.run_block(sp.Slicer(name), [[1] * 99, [1] * 98 + [complex(1, np.nan)]])
+
+
+@pytest.mark.parametrize("taker", [sp.Mapper, sp.LabelsToBytes])
+def test_labels_of_another_constellation_are_refused(taker):
+    graph, source = sp.Flowgraph(), sp.SymbolSource("16qam")
+    graph.connect(source.labels, taker("16qam"))
+    graph.run(8)
+    source.modulation = "qpsk"
+    with pytest.raises(sp.WiringError, match=r"gives qpsk, but .* takes 16qam"):
+        graph.run(8)

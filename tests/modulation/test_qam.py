@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 
 import streamproc as sp
+from streamproc.modulation.loading import load_bits
 
-ORDERS = [2**bits for bits in range(1, 13)]
+ORDERS = [2**bits for bits in range(1, 17)]
 
 
 def enumerated_ber(qam, snr):
@@ -59,7 +60,7 @@ def test_theory_matches_closed_forms():
     assert sp.Qam(2).ber(10**0.96) == pytest.approx(9.736e-6, rel=1e-3)  # the textbook 9.6 dB
 
 
-@pytest.mark.parametrize("order", [0, 3, 8192, -4, 2.5, "16"])
+@pytest.mark.parametrize("order", [0, 3, 2**17, -4, 2.5, "16"])
 def test_other_orders_are_refused(order):
     with pytest.raises(sp.InputError, match="power of two"):
         sp.Qam(order)
@@ -68,5 +69,21 @@ def test_other_orders_are_refused(order):
 def test_each_stream_gets_the_largest_constellation_that_meets_the_target():
     snr = 10 ** (np.arange(-5, 50, 1.5) / 10)
     for ratio, qam in zip(snr, sp.choose_modulation(snr, 1e-4), strict=True):
-        meeting = [order for order in ORDERS if enumerated_ber(sp.Qam(order), ratio) <= 1e-4]
+        meeting = [order for order in ORDERS[:12] if enumerated_ber(sp.Qam(order), ratio) <= 1e-4]
         assert qam.order == max(meeting, default=1)
+
+
+def test_snr_may_be_given_in_decibels():
+    assert sp.Qam(16).ber(snr_db=[10, 20]) == pytest.approx(sp.Qam(16).ber([10, 100]))
+    assert sp.choose_modulation(snr_db=[-3, 20], target_ber=1e-3) == [sp.Qam(1), sp.Qam(16)]
+    for arguments in ({}, {"snr": 1, "snr_db": 0}, {"snr": -3}):
+        with pytest.raises(sp.InputError, match="snr_db"):
+            sp.Qam(4).ber(**arguments)
+
+
+@pytest.mark.parametrize("target", [0.3, 1e-2, 1e-9])
+def test_loading_each_entry_agrees_with_choosing_for_each_stream(target):
+    snr = np.r_[0, 10 ** np.linspace(-2, 7, 199)]
+    expected = [qam.bits for qam in sp.choose_modulation(snr, target)]
+    assert load_bits(snr.reshape(50, 4), target).ravel().tolist() == expected
+    assert load_bits(1e9, target, most=14) == 14
