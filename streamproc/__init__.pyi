@@ -72,8 +72,9 @@ from .devices.cable import SimulatedCable as SimulatedCable
 from .devices.sockets import ZmqSink as ZmqSink
 from .devices.sockets import ZmqSource as ZmqSource
 from .display.audio_plot import plot_audio as plot_audio
+from .display.curves import plot_capacity as plot_capacity
+from .display.curves import plot_sweep as plot_sweep
 from .display.plots import plot_run as plot_run
-from .display.plots import plot_sweep as plot_sweep
 from .errors import BlockError as BlockError
 from .errors import InputError as InputError
 from .errors import RunError as RunError
@@ -118,6 +119,8 @@ from .scenarios.scenario import Primary as Primary
 from .scenarios.scenario import Scenario as Scenario
 from .scenarios.scenario import User as User
 from .scenarios.scenario_file import load_scenario as load_scenario
+from .sweeps.capacity import CapacityReport as CapacityReport
+from .sweeps.capacity import capacity_curve as capacity_curve
 from .sweeps.file import load_sweep as load_sweep
 from .sweeps.report import SweepReport as SweepReport
 from .sweeps.sweep import sweep as sweep

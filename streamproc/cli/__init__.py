@@ -10,8 +10,10 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from streamproc.cli.audio import audio
+from streamproc.cli.capacity import capacity
 from streamproc.cli.design import design
 from streamproc.cli.options import flag
+from streamproc.cli.plot import plot
 from streamproc.cli.run import run
 from streamproc.cli.sweep import sweep
 from streamproc.display.terminal import abandon, write_any_text
@@ -41,7 +43,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (design, run, sweep, audio):
+for command in (design, run, sweep, capacity, plot, audio):
     app.command(cls=_Command)(command)
 
 

@@ -95,6 +95,10 @@ Schemes = Annotated[str | None, option("NAMES", "As for run; a comma list compar
 Seed = Annotated[int, count_option("Fixes every random draw.")]
 Threads = Annotated[int | None, count_option("All cores by default. The counts do not depend on it.")]
 Plot = Annotated[Path | None, file_option("Save a plot as .png, .pdf or .svg.", OUTPUT)]
+Quantity = Annotated[str | None, option("NAME", "What to plot: ber, ser, bler, goodput or rate.", OUTPUT)]
+Streams = Annotated[
+    bool | None, flag("--streams/--overall", "Plot each stream, or only all together.", OUTPUT)
+]
 Json = Annotated[bool, flag("--json", "Print one JSON object in place of tables.", OUTPUT)]
 
 

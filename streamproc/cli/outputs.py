@@ -5,11 +5,15 @@ import os
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from streamproc.display.figures import check_plot_path
-from streamproc.display.terminal import Report, show
-from streamproc.errors import InputError
-from streamproc.formats.atomic import check_writable
+from streamproc.display.figures import check_plot_path, save_figure
+from streamproc.display.terminal import Report, live_progress, show
+from streamproc.errors import InputError, RunError
+from streamproc.formats.atomic import check_writable, write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Writer = tuple[Path | None, Callable[[Path], object]]  # a file, if it was asked for, and what writes it
 
@@ -50,6 +54,35 @@ def deliver(
         logging.getLogger("streamproc").warning("%s", failure)
     if ending:
         raise ending
+
+
+def deliver_curves(
+    work: Callable[[Callable[[Any], None]], object],
+    points: int,
+    draw: Callable[[Any], "Figure"],
+    *,
+    csv: Path | None,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    """Call `work(progress)`, and deliver the last report that it gave to `progress`, however it ends."""
+    report: Any = None
+    ending: BaseException | None = None
+
+    def progress(so_far: Any) -> None:
+        nonlocal report
+        report = so_far
+        update(len(report.points) - 1, report)
+
+    try:
+        with live_progress(points) as update:
+            work(progress)
+    except (KeyboardInterrupt, InputError, RunError, MemoryError) as error:
+        if report is None:
+            raise
+        ending = error  # hours of points are not thrown away because a later one failed
+    table = csv, lambda path: write_atomically(path, report.to_csv().encode())
+    deliver(report, as_json, table, (plot, lambda path: save_figure(draw(report), path)), ending=ending)
 
 
 def _holds_a_sweep(path: Path) -> bool:

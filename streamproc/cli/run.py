@@ -1,5 +1,6 @@
 """streamproc run"""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +12,8 @@ from streamproc.display.terminal import live_progress
 from streamproc.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from streamproc.blocks.arrays import ArraySink
+    from streamproc.links.reports import RunReport
     from streamproc.links.simulation import Simulation
     from streamproc.scenarios.scenario import Scenario
 
@@ -34,8 +37,6 @@ def run(
 ) -> None:
     """Stream a link, and measure each sub-channel's BER beside theory. With no link, run a 4×4 demo."""
     from streamproc.blocks.arrays import ArraySink
-    from streamproc.display.plots import plot_run
-    from streamproc.display.scope import Scope
     from streamproc.links.simulation import Simulation
     from streamproc.values import as_count
 
@@ -56,9 +57,11 @@ def run(
             simulation.record(record)
         return simulation
 
-    window = (
-        Scope(link, build, lambda simulation: simulation.start(vectors, threads=threads)) if scope else None
-    )
+    window = None
+    if scope:
+        from streamproc.display.scope import Scope
+
+        window = Scope(link, build, lambda simulation: simulation.start(vectors, threads=threads))
     simulation = window.simulation if window else build(link)
     ending: BaseException | None = None
     try:
@@ -68,8 +71,13 @@ def run(
     report = (window.simulation if window else simulation).report()
     if isinstance(ending, RunError) and not report.vectors:
         raise ending
-    drawn = plot, lambda path: save_figure(plot_run(report, [sink.data for sink in sinks]), path)
-    deliver(report, json, drawn, ending=ending)
+    deliver(report, json, (plot, partial(_plot, report, sinks)), ending=ending)
+
+
+def _plot(report: "RunReport", sinks: "list[ArraySink]", path: Path) -> None:
+    from streamproc.display.plots import plot_run
+
+    save_figure(plot_run(report, [sink.data for sink in sinks]), path)
 
 
 def _watch(simulation: "Simulation", vectors: int, threads: int | None) -> None:

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -13,7 +14,13 @@ from typing import Any, Protocol, TextIO
 from streamproc.errors import RunError
 from streamproc.tables import Table, Tabular
 
-SPARE_COLUMNS = "95% interval", "bits", "modulation"  # left out in this order if the terminal is narrow
+SPARE_COLUMNS = (
+    "SER",
+    "95% interval",
+    "bits",
+    "modulation",
+)  # left out in this order if the terminal is narrow
+WORK_PER_REDRAW = 20  # times as long as the last one took, since a long table is slow to draw
 SPELLINGS = {"×": "x", "÷": "/", "…": "...", "²": "^2", "−": "-", "±": "+-", "≥": ">=", "≤": "<="}
 
 
@@ -66,13 +73,18 @@ def live_progress(total: float | None) -> Iterator[Callable[[float, object], Non
     bar = Progress(BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn())
     task = bar.add_task("", total=total)
     with Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False) as live:
+        due = 0.0
 
         def update(done: float, report: object) -> None:
+            nonlocal due
+            if (began := time.monotonic()) < due:
+                return
             bar.update(task, completed=done)
             lines = _text(report, console.width).splitlines()
             room = max(console.height - 2, 4)
             shown = lines if len(lines) <= room else lines[:2] + lines[2 - room :]
             live.update(Group(Text("\n".join(shown), no_wrap=True), bar.get_renderable()), refresh=True)
+            due = began + WORK_PER_REDRAW * (time.monotonic() - began)
 
         yield update
 

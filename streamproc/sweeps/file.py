@@ -2,72 +2,130 @@
 
 import hashlib
 import json
+import logging
 import os
 import platform
 import re
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from streamproc.channels.fading import Fading
 from streamproc.errors import InputError
-from streamproc.formats.atomic import check_writable, write_atomically
+from streamproc.formats.atomic import check_writable, locked, write_atomically
 from streamproc.formats.text import read_text
-from streamproc.mimo.algebra import gram
-from streamproc.modulation.qam import Qam
-from streamproc.scenarios.network import Network
 from streamproc.sweeps.report import SweepPoint, SweepReport
+from streamproc.sweeps.trial import Subject
 
-KIND, FORMAT = "streamproc sweep", 1
-LISTED_ENTRIES = 4096  # a larger matrix is recorded by its digest
+KIND, FORMAT = "streamproc sweep", 2
+DIGESTED = {
+    1: ("seed", "schemes", "link", "points"),
+    2: ("seed", "schemes", "link", "axis", "points", "superseded"),
+}
+SAVE_SECONDS = 2.0
+WORK_PER_SAVE = 30  # times as long as the last save took, since each one writes every point
 
 
 class SweepFile:
     """The points stored at `path`, by scheme and SNR. Those that a sweep does not ask for are kept."""
 
-    def __init__(self, path: Path, network: Network, schemes: list[str], seed: int) -> None:
-        check_writable(path)
+    def __init__(self, path: Path, subject: Subject, axis: str) -> None:
         self.path = path
-        self._header = {
-            "kind": KIND,
-            "format": FORMAT,
-            "seed": seed,
-            "schemes": schemes,
-            "link": _described(network),
+        saved = _read(path) if path.exists() else {}
+        self._header: dict[str, Any] = {"kind": KIND, "format": FORMAT, "seed": subject.seed}
+        self._header |= {
+            "schemes": subject.schemes,
+            "link": subject.described(saved.get("link")),
+            "axis": axis,
         }
         self._versions = [_versions()]
         self._points: dict[tuple[str, float], dict[str, Any]] = {}
-        if path.exists():
-            saved = _read(path)
+        self._superseded: list[dict[str, Any]] = []
+        self._unsaved: dict[tuple[str, float], tuple[SweepPoint, dict[str, Any]]] = {}
+        self._saved_at, self._save_seconds = time.monotonic(), 0.0
+        if saved:
             with self.reading():
-                self._check_same(saved)
-                self._versions = saved["versions"] + [v for v in self._versions if v not in saved["versions"]]
-                self._points = {(point["scheme"], point["snr_db"]): point for point in saved["points"]}
+                self._take(saved, subject)
 
-    def counts(self, scheme: str, snr_db: float) -> dict[str, Any] | None:
-        point = self._points.get((scheme, snr_db))
-        return None if point is None else dict(point["counts"])
-
-    def write(self, point: SweepPoint, counts: dict[str, Any]) -> None:
-        self._points[point.scheme, point.snr_db] = point.to_dict() | {"counts": counts}
-        content = {**self._header, "versions": self._versions, "points": list(self._points.values())}
-        write_atomically(self.path, json.dumps(content | {"digest": _digest(content)}).encode())
-
+    @classmethod
     @contextmanager
-    def reading(self) -> Iterator[None]:
-        with _damage_reported(self.path):
-            yield
+    def opened(cls, path: Path, subject: Subject, axis: str) -> Iterator[Self]:
+        """The file, for this sweep alone. What has been counted is saved at the end, come what may."""
+        check_writable(path)
+        with locked(path, "another sweep is writing to it: wait for that one, or choose another file"):
+            file = cls(path, subject, axis)
+            try:
+                yield file
+            finally:
+                file._save()
+
+    def saved(self, wanted: SweepPoint) -> dict[str, Any] | None:
+        """The stored point that `wanted` can go on from."""
+        key = wanted.scheme, wanted.snr_db
+        with self.reading():
+            if key in self._points and _streams(SweepPoint.from_dict(self._points[key])) != _streams(wanted):
+                self._set_aside([self._points.pop(key)])
+        return self._points.get(key)
+
+    def keep(self, point: SweepPoint, state: dict[str, Any]) -> None:
+        """Take a point, with the `state` that resuming it needs."""
+        self._unsaved[point.scheme, point.snr_db] = point, state
+        self.save_if_due(between_points=False)
+
+    def save_if_due(self, between_points: bool) -> None:
+        wait = max(WORK_PER_SAVE * self._save_seconds, 0 if between_points else SAVE_SECONDS)
+        if time.monotonic() - self._saved_at >= wait:
+            self._save()
+
+    def reading(self) -> AbstractContextManager[None]:
+        return _damage_reported(self.path)
+
+    def _save(self) -> None:
+        if not self._unsaved:
+            return
+        self._points |= {key: point.to_dict() | state for key, (point, state) in self._unsaved.items()}
+        began = time.monotonic()
+        points = {"points": list(self._points.values()), "superseded": self._superseded}
+        content = {**self._header, "versions": self._versions, **points}
+        write_atomically(self.path, json.dumps(content | {"digest": _digest(content)}).encode())
+        self._unsaved, self._saved_at = {}, time.monotonic()
+        self._save_seconds = self._saved_at - began
+
+    def _take(self, saved: dict[str, Any], subject: Subject) -> None:
+        self._check_same(saved)
+        self._versions = saved["versions"] + [v for v in self._versions if v not in saved["versions"]]
+        self._superseded = saved.get("superseded", [])
+        wrong = []
+        for point in saved["points"]:
+            if kept := point if saved["format"] == FORMAT else subject.migrated(point):
+                self._points[point["scheme"], point["snr_db"]] = kept
+            else:
+                wrong.append(point)
+        if wrong:
+            self._set_aside(wrong)
+
+    def _set_aside(self, points: list[dict[str, Any]]) -> None:
+        self._superseded += points
+        schemes = " and ".join(dict.fromkeys(point["scheme"] for point in points))
+        where = f"at {points[0]['snr_db']:g} dB" if len(points) == 1 else f"at {len(points)} points"
+        logging.getLogger("streamproc").warning(
+            '%s: an earlier version built %s differently %s, so those counts are set aside under "superseded" '
+            "and measured anew",
+            self.path,
+            schemes,
+            where,
+        )
 
     def _check_same(self, saved: dict[str, Any]) -> None:
         different = _difference(saved["link"], self._header["link"], "link")
         advice = "choose another file"
         if saved["seed"] != self._header["seed"]:
             different = "seed"
-        elif not set(saved["schemes"]) <= set(self._header["schemes"]):  # type: ignore[call-overload]
+        elif not set(saved["schemes"]) <= set(self._header["schemes"]):
             different = "scheme"
             advice = f"list {','.join(saved['schemes'])} too, or {advice}"
         if different:
@@ -78,15 +136,21 @@ def load_sweep(path: str | os.PathLike[str]) -> SweepReport:
     """Open the file that a sweep wrote with `out`."""
     saved = _read(Path(path))
     with _damage_reported(Path(path)):
-        return SweepReport([SweepPoint.from_dict(point) for point in saved["points"]])
+        return SweepReport(
+            [SweepPoint.from_dict(point) for point in saved["points"]], saved.get("axis", "snr")
+        )
 
 
 def is_sweep_file(path: Path) -> bool:
     """Whether a sweep wrote this file, even if it is damaged now."""
     try:
-        return bool(re.search(rf'"kind"\s*:\s*"{KIND}"', read_text(path)))
+        return _has_kind(read_text(path))
     except InputError:
         return False
+
+
+def _has_kind(text: str) -> bool:
+    return text.lstrip().startswith("{") and bool(re.search(rf'"kind"\s*:\s*"{KIND}"', text))
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -94,17 +158,28 @@ def _read(path: Path) -> dict[str, Any]:
     try:
         saved = json.loads(text)
     except (ValueError, RecursionError):
+        if _has_kind(text):
+            fault = "damaged or has been edited" if text.count("{") <= text.count("}") else "cut short"
+            raise InputError(f"{path} is a sweep's file that is {fault}, so it is left as it is") from None
         saved = None
     if not isinstance(saved, dict) or saved.get("kind") != KIND:
         raise InputError(f"{path} is not a file that a sweep wrote with --out, so it is left as it is")
-    if saved.get("format") != FORMAT:
+    if saved.get("format") not in list(DIGESTED):
         raise InputError(
-            f"{path} has format {saved.get('format')!r}, but this streamproc reads format {FORMAT}"
+            f"{path} has format {saved.get('format')!r}, but this streamproc reads formats up to {FORMAT}"
         )
     with _damage_reported(path):
         if saved["digest"] != _digest(saved):
             raise ValueError
     return saved
+
+
+def _streams(point: SweepPoint) -> list[list[object]]:
+    """What each stream carries, which the design chose."""
+    return [
+        [(s.modulation, s.code and (s.code.info_bits, s.code.coded_bits)) for s in user.streams]
+        for user in point.users
+    ]
 
 
 @contextmanager
@@ -123,7 +198,7 @@ def _digest(content: dict[str, Any]) -> str:
     def by_value(number: str) -> float:
         return float(number) + 0.0  # not -0.0
 
-    text = json.dumps([content[key] for key in ("seed", "schemes", "link", "points")])
+    text = json.dumps([content[key] for key in DIGESTED[content["format"]]])
     values = json.loads(text, parse_int=by_value, parse_float=by_value)
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
@@ -131,36 +206,6 @@ def _digest(content: dict[str, Any]) -> str:
 def _versions() -> dict[str, str]:
     packages = "streamproc", "numpy", "scipy", "numba"
     return {"python": platform.python_version(), **{name: metadata.version(name) for name in packages}}
-
-
-def _described(network: Network) -> dict[str, Any]:
-    """All that decides the counts, but for the seed, the scheme and the SNR."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Fading):
-            receive, transmit = map(plain, value._correlations)
-            return {"shape": list(value.shape), "k_factor": value.k_factor, "rx": receive, "tx": transmit}
-        if isinstance(value, np.ndarray) and value.size > LISTED_ENTRIES:
-            entries = np.ascontiguousarray(value, "<c8").tobytes()
-            return {"shape": list(value.shape), "sha256": hashlib.sha256(entries).hexdigest()}
-        if isinstance(value, np.ndarray):
-            return {"re": value.real.tolist(), "im": value.imag.tolist()}
-        if isinstance(value, tuple):
-            return list(map(plain, value))
-        return value.name if isinstance(value, Qam) else value
-
-    users = [
-        {
-            "channel": plain(network.channels[k, k]),
-            "interference": {str(j + 1): plain(h) for (to, j), h in network.channels.items() if to == k != j},
-            "covariance": None if user.root is None else plain(gram(user.root)),
-            **{key: plain(getattr(user, key)) for key in ("power", "noise", "weight", "modulation")},
-        }
-        for k, user in enumerate(network.users)
-    ]
-    primaries = [{"channel": plain(channel), "limit": limit} for channel, limit in network.primaries]
-    settings = {key: getattr(network, key) for key in ("target_ber", "coherence", "csi_error")}
-    return {"network": network.kind, "users": users, "primaries": primaries, **settings}
 
 
 def _difference(saved: Any, wanted: Any, name: str) -> str | None:
@@ -173,7 +218,7 @@ def _difference(saved: Any, wanted: Any, name: str) -> str | None:
                 if old.shape == new.shape and np.abs(old - new).max() <= 1e-12 * np.abs(new).max()
                 else name
             )
-        inside = name in ("channel", "interference", "covariance", "noise")
+        inside = name in ("channel", "interference", "covariance", "noise", "graph")
         found = (_difference(saved[key], wanted[key], name if inside else key) for key in wanted)
     elif isinstance(wanted, list) and isinstance(saved, list) and len(saved) == len(wanted):
         found = (_difference(old, new, name) for old, new in zip(saved, wanted, strict=True))

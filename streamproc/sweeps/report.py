@@ -1,19 +1,37 @@
-"""The results of a sweep, as objects, a table, JSON and CSV."""
+"""The results of a sweep, as objects, tables, JSON, CSV and arrays."""
 
 import csv
 import io
-from dataclasses import asdict, dataclass
+import math
+from dataclasses import dataclass
 from typing import Any
 
-from streamproc.blocks.report import INEXACT_NOTE, ber_cell, interval_cell, theory_cell
-from streamproc.links.reports import FORMAT, RunReport
-from streamproc.tables import Table, Tabular, cell
+import numpy as np
 
+from streamproc.errors import InputError
+from streamproc.links.reports import FORMAT, RunReport
+from streamproc.sweeps.rows import Row, row_of
+from streamproc.sweeps.tables import sweep_tables
+from streamproc.tables import Table, Tabular
+from streamproc.values import Array, as_count
+
+OVERALL = "ber", "ber_low", "ber_high", "ser", "bler"
 CSV_COLUMNS = (
     *("scheme", "snr_db", "ebn0_db", "vectors", "stopped_by", "user", "stream", "modulation"),
-    "stream_snr_db",
-    *("measured_snr_db", "bits", "errors", "ber", "ber_low", "ber_high", "ber_theory", "theory_exact"),
-    *("capacity", "rate", "measured_rate"),
+    *("stream_snr_db", "measured_snr_db", "bits", "errors", "ber", "ber_low", "ber_high", "ber_theory"),
+    *("theory_exact", "capacity", "rate", "measured_rate", "theory_bound", "symbols", "symbol_errors", "ser"),
+    *(
+        "code_rate",
+        "blocks",
+        "block_errors",
+        "bler",
+        "bler_low",
+        "bler_high",
+        "info_ber",
+        "goodput",
+        "gap_db",
+    ),
+    *(f"overall_{name}" for name in (*OVERALL, "ber_closed_form")),
 )
 
 
@@ -21,77 +39,78 @@ CSV_COLUMNS = (
 class SweepPoint(RunReport):
     """A run at one SNR. `stopped_by` is "errors", "vectors", or `None` if the point is not finished.
 
-    Eb/N0 is the SNR divided by the bits per vector that the SNR's power carries.
+    Eb/N0 is the SNR divided by the information bits per vector that the SNR's power carries.
+    `closed_form` holds the arguments of `rayleigh_ber`, if the link is one of its cases.
     """
 
     snr_db: float
     ebn0_db: float | None
     stopped_by: str | None
+    closed_form: dict[str, Any] | None = None
+    automatic_rates: bool = False  # a code's rates or modulations were chosen for this SNR
 
 
 @dataclass(frozen=True)
 class SweepReport(Tabular):
-    """`to_dict` gives the JSON of `streamproc sweep`."""
+    """`to_dict` gives the JSON of `streamproc sweep`. `axis` is what was stepped: "snr" or "ebn0"."""
 
     points: list[SweepPoint]
+    axis: str = "snr"
 
     def to_dict(self) -> dict[str, Any]:
         return {"format": FORMAT, "points": [point.to_dict() for point in self.points]}
 
     def to_csv(self) -> str:
-        """A row for each stream of each point."""
-        text = io.StringIO()
-        writer = csv.DictWriter(text, CSV_COLUMNS, extrasaction="ignore", lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(self._rows())
-        return text.getvalue()
+        """A row for each stream of each point, which ends with its user's overall figures."""
+        rows = []
+        for point in self.points:
+            for u, user in enumerate(point.users, start=1):
+                total = {f"overall_{name}": value for name, value in row_of(point, u, None).items()}
+                rows += [row_of(point, u, k + 1) | total for k in range(len(user.streams))]
+        return as_csv(CSV_COLUMNS, rows)
+
+    def to_arrays(
+        self, scheme: str | None = None, *, user: int = 1, stream: int | None = None
+    ) -> dict[str, Array]:
+        """The CSV's columns for one curve, in order of SNR, with NaN where a figure does not exist.
+
+        The curve is over all the user's streams, unless `stream` picks one. Both count from 1.
+        """
+        points, user = of_scheme(self.points, scheme), as_count("user", user)
+        least = 0 if stream is None else (stream := as_count("stream", stream))
+        having = [p for p in points if len(p.users) >= user and len(p.users[user - 1].streams) >= least]
+        if not having:
+            raise InputError(f"no point has user {user}" + f" with a stream {stream}" * bool(stream))
+        return as_arrays([row_of(point, user, stream) for point in having])
 
     def tables(self) -> list[Table]:
-        headers = [
-            "scheme",
-            "SNR dB",
-            "Eb/N0",
-            "stream",
-            "modulation",
-            "errors",
-            "BER",
-            "95% interval",
-            "theory",
-            "stop",
-        ]
-        rows = [
-            [
-                point.scheme,
-                f"{point.snr_db:g}",
-                cell(point.ebn0_db, ".2f"),
-                f"{u}.{k}" if len(point.users) > 1 else str(k),
-                stream.modulation,
-                f"{stream.errors:,}",
-                ber_cell(stream),
-                interval_cell(stream),
-                theory_cell(stream),
-                point.stopped_by or "-",
-            ]
-            for point in self.points
-            for u, user in enumerate(point.users, start=1)
-            for k, stream in enumerate(user.streams, start=1)
-        ]
-        notes = [INEXACT_NOTE] * any(row[-2].startswith("~") for row in rows)
-        notes += ["No point has any stream."] * bool(self.points and not rows)
-        vectors, seconds = (
-            sum(getattr(point, name) for point in self.points) for name in ("vectors", "seconds")
-        )
-        points = f"{len(self.points)} point" + "s" * (len(self.points) != 1)
-        return [Table(f"{points}: {vectors:,} vectors in {seconds:.1f} s", headers, rows, notes)]
+        return sweep_tables(self.points)
 
-    def _rows(self) -> list[dict[str, Any]]:
-        return [
-            asdict(stream)
-            | vars(user)
-            | vars(point)
-            | {"user": u, "stream": k, "stream_snr_db": stream.snr_db}
-            | dict(zip(("ber_low", "ber_high"), stream.ber_interval, strict=True))
-            for point in self.points
-            for u, user in enumerate(point.users, start=1)
-            for k, stream in enumerate(user.streams, start=1)
-        ]
+
+def per_bit(snr_db: float, bits: float) -> float | None:
+    """Eb/N0 in dB, for so many information bits in a vector."""
+    return snr_db - 10 * math.log10(bits) if bits else None
+
+
+def of_scheme(points: list[Any], scheme: str | None) -> list[Any]:
+    """One scheme's points, in order of SNR. It needs no name if it is the only one."""
+    schemes = list(dict.fromkeys(point.scheme for point in points))
+    if scheme not in schemes and (scheme is not None or len(schemes) != 1):
+        raise InputError(f"name one of the report's schemes: {', '.join(schemes) or 'it has none'}")
+    return sorted((point for point in points if scheme in (None, point.scheme)), key=lambda p: p.snr_db)
+
+
+def as_arrays(rows: list[Row]) -> dict[str, Array]:
+    def array(name: str) -> Array:
+        missing = "" if name == "stopped_by" else math.nan
+        return np.array([missing if row[name] is None else row[name] for row in rows])
+
+    return {name: array(name) for name in rows[0]}
+
+
+def as_csv(columns: tuple[str, ...], rows: list[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()

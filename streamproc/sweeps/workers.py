@@ -1,38 +1,35 @@
 """Where the pieces of a sweep run: this process's threads, or a Dask cluster."""
 
 import logging
-import pickle
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib import metadata
 from typing import Any
 
 from streamproc.errors import InputError, RunError
 from streamproc.extras import require
-from streamproc.links.model import Model
-from streamproc.links.simulation import Simulation
 from streamproc.runtime.scheduler import default_threads
+from streamproc.sweeps.trial import Counts, Trial
 
 CONNECT_SECONDS = 10
 NO_WORKER_SECONDS = 60
-SMALL_MODEL_BYTES = 1 << 18
+SMALL_TRIAL_BYTES = 1 << 18
 ADDRESS_HELP = "cluster must be local or an address like tcp://host:8786"
 
-Pending = Callable[[], dict[str, Any]]  # waits for a piece, and gives its counts
+Pending = Callable[[], Counts]  # waits for a piece, and gives its counts
 
 
-def run_piece(
-    model: Model, start: int, stop: int, threads: int | None, version: str | None = None
-) -> dict[str, Any]:
-    if version not in (None, own := metadata.version("streamproc")):
+def run_piece(trial: Trial, start: int, stop: int, threads: int | None, version: str | None = None) -> Counts:
+    if version and version != (own := metadata.version("streamproc")):
         raise RunError(f"a worker has streamproc {own}, but the sweep has {version}")
-    simulation = Simulation._of(model)
-    simulation.start(stop - start, threads=threads, position=start)
-    simulation.graph.wait()
-    return simulation._save()
+    run = trial.build()
+    run.start(stop - start, threads=threads, position=start)
+    run.graph.wait()
+    return run._save()
 
 
 class Threads:
@@ -44,8 +41,8 @@ class Threads:
     def slots(self) -> int:
         return 1
 
-    def submit(self, model: Model, start: int, stop: int) -> Pending:
-        return lambda: run_piece(model, start, stop, self._threads)
+    def submit(self, trial: Trial, start: int, stop: int) -> Pending:
+        return lambda: run_piece(trial, start, stop, self._threads)
 
 
 class Cluster:
@@ -53,7 +50,7 @@ class Cluster:
 
     def __init__(self, client: Any) -> None:
         self._client = client
-        self._shared: tuple[Model, Any] | None = None
+        self._shared: tuple[Trial, Any] | None = None
         self._slots, self._asked = 0, 0.0
 
     def slots(self) -> int:
@@ -62,24 +59,32 @@ class Cluster:
                 self._slots, self._asked = sum(self._client.nthreads().values()), time.monotonic()
         return 2 * max(self._slots, 1)
 
-    def submit(self, model: Model, start: int, stop: int) -> Pending:
+    def submit(self, trial: Trial, start: int, stop: int) -> Pending:
+        # A worker that cannot unpickle a task shuts down. This local function travels by value and
+        # unpickles the work itself, so on a latecomer without streamproc only the task fails.
+        def piece(work: bytes, start: int, stop: int) -> Any:
+            import pickle
+
+            return pickle.loads(work)(start, stop)
+
         with _failures_reported():
-            if self._shared is None or self._shared[0] is not model:
-                self._shared = model, self._share(model)
-            version = metadata.version("streamproc")
-            future = self._client.submit(run_piece, self._shared[1], start, stop, 1, version, pure=False)
+            if self._shared is None or self._shared[0] is not trial:
+                self._shared = trial, self._share(trial)
+            future = self._client.submit(piece, self._shared[1], start, stop, pure=False)
         return lambda: self._result(future)
 
-    def _share(self, model: Model) -> Any:
-        """A small model goes with each piece, as Dask queues pieces at the worker that has their data."""
-        if len(pickle.dumps(model)) <= SMALL_MODEL_BYTES:
-            return model
+    def _share(self, trial: Trial) -> Any:
+        """A small trial goes with each piece, as Dask queues pieces at the worker that has their data."""
+        pickler = require("cloudpickle", "cluster", "a cluster")
+        work = pickler.dumps(partial(run_piece, trial, threads=1, version=metadata.version("streamproc")))
+        if len(work) <= SMALL_TRIAL_BYTES:
+            return work
         # As a task rather than scattered data, a large one outlives the worker that held it.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(_itself, model, pure=False)
+            return self._client.submit(bytes, work, pure=False)
 
-    def _result(self, future: Any) -> dict[str, Any]:
+    def _result(self, future: Any) -> Counts:
         last_staffed = time.monotonic()
         while True:
             with _failures_reported():
@@ -119,22 +124,65 @@ def workers(cluster: str | None, threads: int | None) -> Iterator[Threads | Clus
                 silence_logs=logging.CRITICAL,
             )
             address = stack.enter_context(local).scheduler_address
+        client = stack.enter_context(_connect(distributed, address))
+        if cluster != "local":
+            with _failures_reported():
+                _check_versions(client.get_versions())
+                _check_streamproc(client)
+        yield Cluster(client)
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    try:
+        with warnings.catch_warnings(action="ignore", category=distributed.versions.VersionMismatchWarning):
+            return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"{ADDRESS_HELP}: {error}") from None
+    except OSError:
+        raise RunError(f"no Dask scheduler answered at {address} within {CONNECT_SECONDS} s") from None
+    except Exception as error:
+        raise RunError(
+            f"the scheduler at {address} cannot be joined ({error!r}): see that it has Dask {distributed.__version__}"
+        ) from error
+
+
+def _check_versions(versions: dict[str, Any]) -> None:
+    """Dask's messages change from one release to the next, and Python's bytecode with its minor version."""
+
+    def essentials(machine: dict[str, Any]) -> str:
+        packages = machine["packages"]
+        return f"Dask {packages['distributed']} on Python {'.'.join(packages['python'].split('.')[:2])}"
+
+    ours = essentials(versions["client"])
+    for name, machine in _machines(versions["scheduler"], versions["workers"]).items():
+        if "packages" in machine and (theirs := essentials(machine)) != ours:
+            raise RunError(f"{name} has {theirs}, but the sweep has {ours}: install the same on all")
+
+
+def _check_streamproc(client: Any) -> None:
+    def installed() -> str:  # local, so that it travels by value and needs no streamproc
+        import importlib.metadata
+
         try:
-            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except ValueError as error:
-            raise InputError(f"{ADDRESS_HELP}: {error}") from None
-        except OSError:
-            raise RunError(f"no Dask scheduler answered at {address} within {CONNECT_SECONDS} s") from None
-        yield Cluster(stack.enter_context(client))
+            importlib.import_module("streamproc.sweeps.workers")
+            return f"has streamproc {importlib.metadata.version('streamproc')}"
+        except Exception as error:
+            return f"cannot import streamproc ({error})"
+
+    ours = installed()
+    answers = client.run_on_scheduler(installed), client.run(installed, on_error="ignore")
+    for name, theirs in _machines(*answers).items():
+        if theirs != ours:
+            raise RunError(f"{name} {theirs}, but the sweep {ours}: install the same on all")
+
+
+def _machines(scheduler: Any, by_address: dict[str, Any]) -> dict[str, Any]:
+    return {"the scheduler": scheduler} | {f"worker {address}": one for address, one in by_address.items()}
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:
     """Dask logs one when it loses its scheduler, which the sweep reports in a line."""
     return not record.exc_info
-
-
-def _itself(model: Model) -> Model:
-    return model
 
 
 @contextmanager
@@ -144,5 +192,5 @@ def _failures_reported() -> Iterator[None]:
     except RunError:
         raise
     except (Exception, CancelledError) as error:
-        cause = str(error).strip().partition("\n")[0]
+        cause = " ".join(str(error).split())
         raise RunError(f"the cluster failed: {type(error).__name__}: {cause}") from error

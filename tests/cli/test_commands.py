@@ -10,7 +10,9 @@ from link_checks import FLOWGRAPHS
 from pytest import approx
 
 import streamproc as sp
+from streamproc.cli.options import LINK_OPTIONS
 
+MANUAL = FLOWGRAPHS.parent / "docs" / "command-line.md"
 DESIGN_KEYS = {
     "": "format network scheme draws iterations converged users primaries notes",
     "users": "capacity rate unsent_power channel noise covariance precoder whitener decoder feedback "
@@ -29,6 +31,10 @@ RUN_KEYS = {
     "primaries": "limit measured_power",
 }
 SWEEP_KEYS = RUN_KEYS | {"": "format points", "points": RUN_KEYS[""] + " snr_db ebn0_db stopped_by"}
+CAPACITY_KEYS = {
+    "": "format points",
+    "points": "snr_db scheme capacity capacity_interval rate outage_capacity",
+}
 
 
 def parsed(result):
@@ -49,10 +55,15 @@ def objects(value, name=""):
 
 @pytest.mark.parametrize(
     ("command", "keys"),
-    [("design", DESIGN_KEYS), ("run --vectors 100", RUN_KEYS), ("sweep --snr 9 --vectors 100", SWEEP_KEYS)],
-    ids=["design", "run", "sweep"],
+    [
+        ("design", DESIGN_KEYS),
+        ("run --vectors 100", RUN_KEYS),
+        ("sweep --snr 9 --vectors 100", SWEEP_KEYS),
+        ("capacity --snr 9 --draws 20 --outage 0.1", CAPACITY_KEYS),
+    ],
+    ids=["design", "run", "sweep", "capacity"],
 )
-def test_every_json_key(cli, command, keys):
+def test_every_json_key_is_kept_or_in_the_manual(cli, command, keys):
     links = [[FLOWGRAPHS / f"{name}.toml", "--scheme", "ucd"] for name in ("cognitive_radio", "broadcast")]
     links += [
         ["--channel", "0"],
@@ -61,7 +72,11 @@ def test_every_json_key(cli, command, keys):
     ]
     reports = [parsed(cli(*command.split(), *link, "--json")) for link in links]
     assert {report["format"] for report in reports} == {1}
-    assert set(objects(reports)) == {(name, frozenset(names.split())) for name, names in keys.items()}
+    found, manual = set(objects(reports)), MANUAL.read_text(encoding="utf-8")
+    assert {name for name, _ in found} >= set(keys)
+    for name, present in found:
+        released = set(keys.get(name, "").split())
+        assert released <= present and [key for key in present - released if f"`{key}`" not in manual] == []
 
 
 def test_the_designs_matrices_diagonalize_the_channel(cli):
@@ -92,7 +107,7 @@ def test_every_link_option_reaches_the_scenario(cli):
 
 def test_flags_win_over_the_scenario(cli):
     result = cli("design", FLOWGRAPHS / "given_covariance.toml", "--channel", "2 0; 0 0", "--power", 3.75)
-    assert result.out.startswith("capacity 4.00000, rate 4.00000 bit/s/Hz")
+    assert "capacity 4.00000, rate 4.00000 bit/s/Hz" in result.out.splitlines()
 
 
 def test_a_sweep_writes_its_files(cli):
@@ -101,6 +116,20 @@ def test_a_sweep_writes_its_files(cli):
     assert [point.snr_db for point in saved.points] == [-4, 0, -4, 0]
     assert (result.status, result.out) == (0, f"{saved}\n")
     assert Path("s.csv").read_text() == saved.to_csv() and "<svg" in Path("s.svg").read_text()
+
+
+def test_saved_sweeps_are_plotted_together_under_their_names(cli):
+    for name in ("bpsk", "qpsk"):
+        cli("sweep", "--channel=1", "--ebn0=0,4", "--modulation", name, "--out", f"my {name}.json")
+    assert cli("plot", "my bpsk.json", "my qpsk.json", "--plot", "p.svg").status == 0
+    assert all(text in Path("p.svg").read_text() for text in ("my bpsk", "my qpsk", "Eb/N0"))
+
+
+def test_the_link_options_are_the_scenarios_keys():
+    options = {row[0] for rows in LINK_OPTIONS.values() for row in rows}
+    assert set(vars(sp.Scenario())) - options == {"covariance_root", "network", "users", "primaries"}
+    assert options <= set(vars(sp.Scenario()))
+    assert all(f"`--{name.replace('_', '-')}" in MANUAL.read_text(encoding="utf-8") for name in options)
 
 
 def test_a_run_writes_its_plot(cli):
@@ -122,6 +151,7 @@ def test_a_full_disk_is_named_for_each_file_and_the_points_are_printed(cli, monk
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     monkeypatch.setattr(os, "fsync", fills_after_one_write)
+    monkeypatch.setattr("streamproc.sweeps.file.WORK_PER_SAVE", 0)
     result = cli(*shlex.split("sweep --snr 0:9 --vectors 100 --out s.json --csv s.csv"))
     assert result.status == 1 and "2 points" in result.out and len(sp.load_sweep("s.json").points) == 1
     assert [line.split()[1] for line in result.messages if "No space left" in line] == ["s.csv", "s.json"]
@@ -154,6 +184,11 @@ def test_a_full_disk_is_named_for_each_file_and_the_points_are_printed(cli, monk
         ("run --plot r.jpg", ".png, .pdf or .svg"),
         ("run --vector 5", "--vector"),
         ("sweep", "--snr"),
+        ("sweep --snr 0 --ebn0 0", "either --snr or --ebn0"),
+        ("sweep --ebn0 0:0:5", "ebn0 0:0:5 is empty"),
+        ("sweep --snr 0 --quantity evm", "unknown quantity"),
+        ("capacity --snr 0 --outage 10", "between 0 and 1"),
+        ("plot H.csv --plot p.png", "not a file that a sweep wrote"),
         ("sweep --snr 0 --csv nowhere/s.csv", "does not exist"),
         ("sweep --snr 0 --out typo.toml", "not a file that a sweep wrote"),
         ("sweep --snr 0 --out a.txt --csv ./a.txt", "--csv would overwrite"),

@@ -2,15 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
-from link_checks import example, qpsk_ber
+from link_checks import example
 from pytest import approx
 
 import streamproc as sp
 from streamproc.display.figures import save_figure
-
-
-def legend(axes):
-    return [text.get_text() for text in axes.get_legend().get_texts()]
 
 
 def lines(axes, **style):
@@ -24,27 +20,6 @@ def run_figure(scenario):
         simulation.graph.connect(user.decoded, sink)
     report = simulation.run(500)
     return report, [sink.data for sink in sinks], sp.plot_run(report, [sink.data for sink in sinks])
-
-
-def test_a_sweep_shows_points_bars_theory_bounds_and_eb_n0():
-    report = sp.sweep(sp.Scenario(channel=1), [18, 0, 6], vectors=10_000)
-    figure = sp.plot_sweep(report)
-    figure.draw_without_rendering()
-    (axes,), (clean, *seen) = figure.axes, [point.streams[0] for point in report.points]
-    points, _, (bars,) = axes.containers[0]
-    assert points.get_xydata() == approx(np.array([[0, seen[0].ber], [6, seen[1].ber]]))
-    assert np.array(bars.get_segments())[:, :, 1] == approx(np.array([s.ber_interval for s in seen]))
-    assert lines(axes, marker="v")[0].get_xydata().tolist() == [[18, clean.ber_interval[1]]]
-    assert lines(axes, linestyle="-")[0].get_ydata() == approx(qpsk_ber(10 ** np.array([0, 0.6, 1.8])))
-    assert axes.child_axes[0].get_xlim() == approx(np.array(axes.get_xlim()) - 10 * np.log10(2))
-    assert axes.get_yscale() == "log" and axes.get_ylim()[0] < clean.ber_interval[1]
-
-
-def test_schemes_are_compared_and_inexact_theory_is_dashed():
-    link = example("given_covariance", modulation="16qam,qpsk")
-    (axes,) = sp.plot_sweep(sp.sweep(link, [0, 5], schemes=["zf", "mmse"], vectors=1000)).axes
-    assert legend(axes) == ["zf", "mmse", "stream 1, 16qam", "stream 2, qpsk", "theory", "theory, not exact"]
-    assert [line.get_color() for line in lines(axes, linestyle="--")] == ["C1", "C1"]
 
 
 def test_a_run_shows_each_constellation_and_its_ber_beside_theory():
@@ -64,7 +39,8 @@ def test_a_run_shows_each_constellation_and_its_ber_beside_theory():
 @pytest.mark.parametrize("keys", [{"channel": 0}, {"modulation": "gaussian"}, {"modulation": "off"}])
 def test_links_that_send_no_bits_say_so(keys):
     link = sp.Scenario(**{"channel": 1} | keys)
-    for figure in (run_figure(link)[-1], sp.plot_sweep(sp.sweep(link, [0, 1], vectors=100))):
+    swept = sp.plot_sweep(sp.sweep(link, [0, 1], vectors=100), quantity="ber")
+    for figure in (run_figure(link)[-1], swept):
         figure.draw_without_rendering()
         assert figure.axes[-1].texts[0].get_text() == "no bits were sent"
 

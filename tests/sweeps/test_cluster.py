@@ -10,8 +10,6 @@ from link_checks import counts, example
 
 import streamproc as sp
 from streamproc import InputError, RunError
-from streamproc.links.model import Model
-from streamproc.scenarios.checking import check
 from streamproc.sweeps import workers
 
 distributed = pytest.importorskip("distributed")
@@ -59,12 +57,19 @@ def test_two_workers_give_the_counts_of_threads_even_if_one_is_killed(scheduler,
         done = client.run(lambda dask_worker: dask_worker.state.executed_count)
         assert len(done) == 2 and min(done.values()) > 0  # the one point was shared
 
-    monkeypatch.setattr(workers, "SMALL_MODEL_BYTES", 0)  # so that a worker holds the model too
+    monkeypatch.setattr(workers, "SMALL_TRIAL_BYTES", 0)  # so that a worker holds the model too
 
     def kill_midway(report):
         if report.points[-1].vectors > 300_000:
             two_workers[0].kill()
 
+    def own(snr_db):  # local, as a function in a script or a notebook is
+        source, meter, graph = sp.SymbolSource("qpsk"), sp.BerMeter("qpsk"), sp.Flowgraph()
+        graph.connect(source, sp.Channel(1, 10 ** (-snr_db / 10)), sp.Slicer("qpsk"), meter)
+        graph.connect(source.labels, meter.reference)
+        return graph, meter
+
+    assert counts(sp.sweep(own, [11], cluster=address)) == counts(sp.sweep(own, [11]))
     assert counts(sp.sweep(LINK, **SETTINGS, cluster=address, progress=kill_midway)) == on_threads
     assert [worker.poll() is None for worker in two_workers] == [False, True]
 
@@ -100,4 +105,34 @@ def test_a_malformed_address_is_bad_input(address):
 
 def test_a_worker_refuses_work_from_another_version():
     with pytest.raises(RunError, match=r"the sweep has 0\.1"):
-        workers.run_piece(Model(check(LINK), 0), 0, 10, 1, version="0.1")
+        workers.run_piece(None, 0, 10, 1, version="0.1")
+
+
+def test_a_worker_without_streamproc_is_named_and_left_running(scheduler, tmp_path):
+    address = scheduler.scheduler_address
+    bare = (
+        "import sys; sys.modules['streamproc'] = None; from distributed.cli.dask_worker import main; main()"
+    )
+    command = [sys.executable, "-c", bare, address, *WORKER.split(), "--local-directory", tmp_path]
+    worker = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+    try:
+        scheduler.wait_for_workers(1, timeout=120)
+        with pytest.raises(RunError, match=r"worker tcp://\S+ cannot import streamproc"):
+            sp.sweep(LINK, [0], cluster=address)
+        with distributed.Client(address, set_as_default=False) as client:  # as if it had joined later
+            with pytest.raises(RunError, match="ModuleNotFoundError"):
+                workers.Cluster(client).submit(None, 0, 1)()
+            assert client.submit(abs, -1).result(60) == 1
+    finally:
+        worker.kill()
+        worker.wait()
+
+
+def test_a_scheduler_with_another_dask_is_named(scheduler, monkeypatch):
+    def older(**settings):
+        found = distributed.versions.get_versions(**settings)
+        return found | {"packages": found["packages"] | {"distributed": "2023.1.0"}}
+
+    monkeypatch.setitem(scheduler.scheduler.handlers, "versions", older)
+    with pytest.raises(RunError, match=r"the scheduler has Dask 2023\.1\.0 on Python 3\.\d+, but the sweep"):
+        sp.sweep(LINK, [0], cluster=scheduler.scheduler_address)

@@ -1,5 +1,4 @@
 import errno
-import importlib
 import json
 import multiprocessing
 import os
@@ -9,6 +8,7 @@ import signal
 import time
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,10 +16,12 @@ from link_checks import counts, example
 
 import streamproc as sp
 from streamproc import InputError, RunError, Scenario
-
-sweeping = importlib.import_module("streamproc.sweeps.sweep")
+from streamproc.sweeps import file as files
+from streamproc.sweeps import point as points
+from streamproc.sweeps.workers import Threads
 
 STORED = Path(__file__).parents[1] / "stored" / "format1"
+SAMPLES = Path(__file__).parent / "format1"
 LINK = Scenario(channel="1 0.3j; 0.2 0.8", covariance="1 0; 0 1")
 SMALL = {"snr": [0, 14], "vectors": 100_000}
 
@@ -32,13 +34,13 @@ def out(tmp_path):
 @pytest.fixture
 def pieces(monkeypatch):
     """The (start, stop) of each piece that is run."""
-    seen, submit = [], sweeping.Threads.submit
+    seen, submit = [], Threads.submit
 
-    def spy(self, model, start, stop):
+    def spy(self, trial, start, stop):
         seen.append((start, stop))
-        return submit(self, model, start, stop)
+        return submit(self, trial, start, stop)
 
-    monkeypatch.setattr(sweeping.Threads, "submit", spy)
+    monkeypatch.setattr(Threads, "submit", spy)
     return seen
 
 
@@ -50,7 +52,8 @@ def pieces(monkeypatch):
 def test_a_sweep_killed_at_random_moments_resumes_to_the_same_counts(link, out, monkeypatch):
     settings = {"snr": [10, 14, 17], "errors": 1500, "vectors": 3_000_000, "threads": 1}
     unbroken = sp.sweep(link, **settings)
-    monkeypatch.setattr(sweeping, "SAVE_SECONDS", 0)  # so that kills land in writes too
+    monkeypatch.setattr(files, "SAVE_SECONDS", 0)  # so that kills land in writes too
+    monkeypatch.setattr(files, "WORK_PER_SAVE", 0)
     processes, moments, done = multiprocessing.get_context("fork"), random.Random(1), [0]
 
     def child(begun):
@@ -82,7 +85,7 @@ def test_a_sweep_killed_at_random_moments_resumes_to_the_same_counts(link, out, 
 def test_pieces_stay_long_enough_to_be_worth_starting(link, pieces, monkeypatch):
     usual = sp.sweep(link, [5], errors=1e9, vectors=(vectors := 1200 if link.csi_error else 70_000))
     pieces.clear()
-    monkeypatch.setattr(sweeping, "PIECE_SECONDS", 0)  # as if starting one took all its time
+    monkeypatch.setattr(points, "PIECE_SECONDS", 0)  # as if starting one took all its time
     assert counts(sp.sweep(link, [5], errors=1e9, vectors=vectors)) == counts(usual)
     assert 3 <= len(pieces) <= 6
 
@@ -172,9 +175,9 @@ def test_a_large_stack_is_known_by_its_digest(out):
         (lambda _: "\0\1\2\0\0\0\0", "not a text file"),
         (lambda _: "9" * 5000, "not a file that a sweep wrote"),
         (lambda _: '{"format": 1, "points": []}', "not a file that a sweep wrote"),
-        (lambda text: text[:-50], "not a file that a sweep wrote"),
-        (lambda text: text.replace('"format": 1', '"format": 2', 1), "has format 2"),
-        (lambda text: text.replace('"vectors": [100]', '"vectors": [101]'), "damaged or has been edited"),
+        (lambda text: text[:-50], "cut short"),
+        (lambda text: text.replace('"format": 2', '"format": 3', 1), "has format 3"),
+        (lambda text: text.replace('"seed": 0', '"seed": 1'), "damaged or has been edited"),
         (lambda text: text.replace('"bits": 200', '"bits": 201'), "damaged or has been edited"),
         (lambda text: text.replace('"digest"', '"other"'), "damaged or has been edited"),
     ],
@@ -210,13 +213,79 @@ def test_the_stored_scenarios_open_whole():
     assert [len(user.modulations) for user in sp.design_scenario(network).users] == [2, 1]
 
 
+def holds(new, old):
+    """Whether `new` has all of `old`, with at most some more keys."""
+    if isinstance(old, dict):
+        return all(holds(new[key], old[key]) for key in old if key != "counts")
+    return all(map(holds, new, old)) and len(new) == len(old) if isinstance(old, list) else new == old
+
+
 def test_the_stored_sweep_opens_whole_and_resumes(out, pieces):
     """The counts tie it to the random kernels. link.toml holds the command that made it."""
     stored = json.loads(shutil.copy(STORED / "sweep.json", out).read_text())
-    assert list(stored) == ["kind", "format", "seed", "schemes", "link", "versions", "points", "digest"]
-    opened = json.loads(json.dumps(sp.load_sweep(out).to_dict()))["points"]
-    assert opened == [{key: point[key] for key in point if key != "counts"} for point in stored["points"]]
-    link, settings = sp.load_scenario(STORED / "link.toml"), {"snr": [0, 10], "vectors": 20_000, "seed": 7}
-    resumed = sp.sweep(link, **settings, out=out)
+    assert holds(json.loads(json.dumps(sp.load_sweep(out).to_dict()))["points"], stored["points"])
+    link, settings = sp.load_scenario(STORED / "link.toml"), {"snr": [0, 10], "seed": 7}
+    resumed = sp.sweep(link, **settings, vectors=20_000, out=out)
     assert [start for start, _ in pieces] == [10_000, 10_000]
-    assert counts(resumed) == counts(sp.sweep(link, **settings))
+    assert counts(resumed) == counts(sp.sweep(link, **settings, vectors=20_000))
+    # Its rates were summed by a biased rule under csi_error, and stay left out once it is of format 2.
+    assert json.loads(out.read_text())["format"] == 2
+    for point in resumed.points + sp.sweep(link, **settings, vectors=21_000, out=out).points:
+        assert (point.users[0].rate, point.streams[0].snr_db) == (None, None) and "biased" in point.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "kept"),
+    [
+        ("wide", {"channel": "rayleigh:1x2", "covariance": "identity"}, ["diagonal"]),
+        ("faded", {"channel": [[[1, 0], [0, 1]], [[1, 1], [1, 1]]], "covariance": "identity"}, ["diagonal"]),
+        ("square", {"channel": "rayleigh:2x2", "covariance": "identity"}, ["diagonal", "mmse"]),
+    ],
+)
+def test_counts_from_a_link_that_format_1_built_wrongly_are_set_aside(out, pieces, caplog, name, keys, kept):
+    """Version 1.0 made each sample, by sweeping these links at 10 dB for 1,000 vectors."""
+    old = json.loads(shutil.copy(SAMPLES / f"{name}.json", out).read_text())["points"]
+    settings = {"scenario": Scenario(**keys), "snr": [10], "schemes": ["diagonal", "mmse"], "vectors": 2000}
+    resumed = sp.sweep(**settings, out=out)
+    assert [start for start, _ in pieces] == [1000 * (scheme in kept) for scheme in settings["schemes"]]
+    fresh = sp.sweep(**settings)
+    assert counts(resumed) == counts(fresh)
+    assert [p.users[0].rate for p in resumed.points] == pytest.approx([p.users[0].rate for p in fresh.points])
+    assert json.loads(out.read_text())["superseded"] == [p for p in old if p["scheme"] not in kept]
+    assert ("set aside" in caplog.text) == (len(kept) == 1)
+
+
+def test_a_point_whose_streams_differ_from_todays_is_set_aside(out):
+    sp.sweep(LINK, [0], vectors=100, out=out)
+    saved = json.loads(out.read_text())
+    saved["points"][0]["users"][0]["streams"].pop()
+    out.write_text(json.dumps(saved | {"digest": files._digest(saved)}))
+    assert counts(sp.sweep(LINK, [0], vectors=50, out=out)) == counts(sp.sweep(LINK, [0], vectors=50))
+    assert json.loads(out.read_text())["superseded"] == saved["points"]
+
+
+def test_a_second_sweep_on_one_file_is_refused_under_any_name(out):
+    def intrude(_report):
+        with pytest.raises(InputError, match="another sweep is writing"):
+            sp.sweep(LINK, [1], vectors=100, out=out.parent / ".." / out.parent.name / out.name)
+
+    sp.sweep(LINK, [0], vectors=100, out=out, progress=intrude)
+    sp.sweep(LINK, [1], vectors=100, out=out)
+    assert len(sp.load_sweep(out).points) == 2 and list(out.parent.iterdir()) == [out]
+
+
+def test_saving_is_a_small_share_of_a_long_sweep(out, monkeypatch):
+    """On a clock by which a point takes 10 ms to measure, and 1 ms each time it is written."""
+    clock, written = SimpleNamespace(now=0.0, monotonic=lambda: clock.now), []
+
+    def write(_path, data):
+        written.append(data.count(b'"stopped_by"'))
+        clock.now += written[-1] / 1000
+
+    def measured(report):
+        clock.now = max(clock.now, len(report.points) / 100 + sum(written) / 1000)
+
+    monkeypatch.setattr(files, "time", clock)
+    monkeypatch.setattr(files, "write_atomically", write)
+    sp.sweep(LINK, "1:60", vectors=10, out=out, progress=measured)
+    assert written[0] == 1 and written[-1] == 60 and sum(written) / 1000 < 0.2 * 60 / 100

@@ -3,15 +3,16 @@ import io
 import itertools
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from link_checks import SCHEMES, assert_errors_fit, counts, example, qpsk_ber
+from link_checks import SCHEMES, SIGMAS, assert_errors_fit, counts, example, qpsk_ber
 from pytest import approx
 
 import streamproc as sp
 from streamproc import InputError, Scenario
-from streamproc.sweeps.sweep import snr_values
+from streamproc.sweeps.ranges import snr_values
 
 SCALAR = Scenario(channel=1)
 
@@ -120,7 +121,7 @@ def test_points_with_no_bits_end():
 def test_csv_has_a_row_for_each_stream():
     report = sp.sweep(example("interference_printed"), [-3, 9], vectors=1000)
     header, *rows = csv.reader(io.StringIO(report.to_csv()))
-    assert ",".join(header) == (
+    assert ",".join(header[:20]) == (
         "scheme,snr_db,ebn0_db,vectors,stopped_by,user,stream,modulation,stream_snr_db,measured_snr_db,"
         "bits,errors,ber,ber_low,ber_high,ber_theory,theory_exact,capacity,rate,measured_rate"
     )
@@ -131,7 +132,11 @@ def test_csv_has_a_row_for_each_stream():
         *(stream.snr_db, stream.measured_snr_db, 2000, stream.errors, stream.errors / 2000),
         *(*stream.ber_interval, stream.ber_theory),
     ]
-    assert rows[-1][16:] == ["False", *map(str, [user.capacity, user.rate, user.measured_rate])]
+    assert rows[-1][16:20] == ["False", *map(str, [user.capacity, user.rate, user.measured_rate])]
+    last = dict(zip(header, rows[-1], strict=True))
+    assert float(last["overall_ber"]) == sum(one.errors for one in user.streams) / 4000
+    assert float(last["overall_ser"]) == sum(one.symbol_errors for one in user.streams) / 2000
+    assert (float(last["ser"]), last["bler"], last["goodput"]) == (stream.symbol_errors / 1000, "", "")
 
 
 @pytest.mark.parametrize("covariance", [None, "identity"])
@@ -140,3 +145,65 @@ def test_schemes_that_cannot_differ_are_pointed_out(covariance, caplog):
     first, second = sp.sweep(link, 10, schemes=["diagonal", "zf"], vectors=100).points
     alike = first.users[0].rate == approx(second.users[0].rate)
     assert alike == ("diagonal and zf are the same" in caplog.text) == (covariance is None)
+
+
+def test_total_errors_stop_a_point_without_waiting_for_its_best_stream():
+    link = Scenario(channel="1 0; 0 0.1", covariance="1 0; 0 1")
+    report = sp.sweep(link, [20], errors=50, stop_on="total")
+    (point,) = report.points
+    assert (point.vectors, point.stopped_by, point.streams[0].errors) == (65_536, "errors", 0)
+    assert f"{point.streams[1].errors / (4 * 65_536):.3e}" in str(report).split(" all ")[1]
+    with pytest.raises(InputError, match="each or total"):
+        sp.sweep(link, [20], stop_on="all")
+
+
+def test_eb_n0_puts_bpsk_and_qpsk_on_one_curve():
+    for modulation, bits in (("bpsk", 1), ("qpsk", 2)):
+        (point,) = sp.sweep(Scenario(channel=1, modulation=modulation), [4], ebn0=True).points
+        assert (point.ebn0_db, point.snr_db) == approx((4, 4 + 10 * math.log10(bits)))
+        assert_errors_fit(point.streams[0], qpsk_ber(2 * 10**0.4))
+
+
+def test_arrays_are_one_curve_in_order_of_snr():
+    report = sp.sweep(example("given_covariance"), [9, 3], schemes=["zf", "mmse"], vectors=1000)
+    whole, second = report.to_arrays("mmse"), report.to_arrays("mmse", stream=2)
+    points = report.points[:1:-1]
+    assert whole["snr_db"].tolist() == [3, 9] and np.isnan(whole["bler"]).all()
+    assert whole["ber"].tolist() == [sum(s.errors for s in point.streams) / 4000 for point in points]
+    assert second["ber_theory"].tolist() == [point.streams[1].ber_theory for point in points]
+    for arguments in ({}, {"scheme": "ml"}, {"scheme": "zf", "stream": 3}, {"scheme": "zf", "user": 2}):
+        with pytest.raises(InputError):
+            report.to_arrays(**arguments)
+
+
+def test_gaussian_symbols_show_rates():
+    report = sp.sweep(Scenario(channel=1, modulation="gaussian"), [0], vectors=10_000)
+    (table,) = report.tables()
+    row = dict(zip(table.headers, *table.rows, strict=True))
+    assert row["capacity"] == "1.0000" and float(row["measured rate"]) == approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("keys", "scheme"),
+    [
+        ({"channel": "rayleigh:3x1", "scheme": "mmse"}, "mrc"),
+        ({"channel": "rayleigh:1x3", "power": 7}, "mrc"),
+        ({"channel": "rayleigh:3x2", "covariance": "3 0; 0 3", "scheme": "zf", "noise": 5}, "zf"),
+        ({"channel": "rayleigh:1x2", "scheme": "alamouti"}, "alamouti"),
+        ({"channel": "rayleigh:2x2", "scheme": "zf"}, None),
+        ({"channel": "rayleigh:1x2", "covariance": "identity"}, None),
+        ({"channel": "rayleigh:2x2", "covariance": "identity", "scheme": "mmse"}, None),
+        ({"channel": "rayleigh:2x2", "covariance": "1 0; 0 2", "scheme": "zf"}, None),
+        ({"channel": "rayleigh:2x1", "noise": "1 0; 0 2"}, None),
+        ({"channel": "rayleigh:2x1,rx=0.5"}, None),
+        ({"channel": "rician:1x1,k=1"}, None),
+        ({"channel": "rayleigh:1x1", "csi_error": 0.01}, None),
+    ],
+)
+def test_a_closed_form_is_given_only_where_it_is_exact(keys, scheme):
+    report = sp.sweep(Scenario(**keys, modulation="16qam", coherence=2), [8], vectors=80_000 if scheme else 2)
+    (point,), curve = report.points, report.to_arrays()
+    assert (point.closed_form or {}).get("scheme") == scheme
+    if scheme:  # 4.5 σ, from the 95% interval
+        spread = SIGMAS * (curve["ber_high"] - curve["ber_low"]) / 3.92
+        assert abs(curve["ber"] - curve["ber_closed_form"]) < spread < 0.05 * curve["ber"]

@@ -1,0 +1,111 @@
+"""Curves on one pair of axes, which can be told apart in greyscale."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamproc.display.figures import literal, new_figure
+from streamproc.values import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#AA4499",
+    "#B8860B",
+    "#444444",
+    "#3A9BD5",
+)  # for the colour-blind too
+# Hollow, and of falling size, so that curves which coincide all show.
+MARKERS = ("o", 9), ("s", 6.5), ("^", 6), ("D", 3.5), ("x", 6), ("p", 8), ("+", 8), ("*", 8)
+DASHES = "-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))
+CURVE = "streamproc curve"
+MOST_MARKERS = 40
+LEGEND_INSIDE, LEGEND_ENTRIES = 9, 24
+PALE = {"linewidth": 4, "alpha": 0.3, "zorder": 1, "solid_capstyle": "butt"}
+
+
+class Chart:
+    """Axes that are given may hold curves already. Styles, legend and limits then go on from those."""
+
+    def __init__(self, axes: "Axes | None") -> None:
+        self.axes = new_figure(6.4, 4.6).add_subplot() if axes is None else axes
+        self.is_new = axes is None
+        self._keys: dict[str, dict[str, Any]] = {}
+        self._style: dict[str, Any] = {}
+
+    def curve(self, name: str, x: Array, y: Array, interval: tuple[Array, Array] | None = None) -> None:
+        """Joined points in the next style, with bars for their intervals."""
+        number = sum(line.get_gid() == CURVE for line in self.axes.lines)
+        marker, size = MARKERS[number % len(MARKERS)]
+        colour = COLOURS[number % len(COLOURS)]
+        self._style = {"color": colour, "marker": marker, "markersize": size, "markerfacecolor": "none"}
+        every = math.ceil(len(x) / MOST_MARKERS)
+        line = {"linestyle": DASHES[number % len(DASHES)], "linewidth": 1.2, "markevery": every}
+        # The legend would leave out a name that starts with an underscore.
+        label = "\N{ZERO WIDTH SPACE}" * name.startswith("_") + literal(name)
+        self.axes.plot(x, y, label=label, gid=CURVE, **line, **self._style)
+        if interval:
+            low, high = (np.where(np.isnan(y), np.nan, end)[::every] for end in interval)
+            self.axes.vlines(x[::every], low, high, color=colour, linewidth=0.9)
+
+    def bounds(self, x: Array, high: Array) -> None:
+        """Points of the last curve that saw no errors, each with an arrow down from its upper bound."""
+        if len(x):
+            self.axes.errorbar(x, high, 0.45 * high, uplims=True, ls="", elinewidth=0.8, **self._style)
+            self._keys["no errors: upper bound"] = {
+                "color": "0.3",
+                "marker": r"$\downarrow$",
+                "ms": 9,
+                "ls": "",
+            }
+
+    def theory(self, name: str, x: ArrayLike, y: ArrayLike, dashes: Any = "-") -> None:
+        """A pale band under the last curve."""
+        self.axes.plot(x, y, linestyle=dashes, color=self._style["color"], **PALE)
+        self._keys[name] = {"color": "0.2", "linestyle": dashes, **PALE}
+
+    def limit(self, name: str, x: Array, y: Array, dashes: Any = "-") -> None:
+        """A bound that no curve can pass."""
+        self.axes.plot(x, y, linestyle=dashes, color="black", linewidth=2, zorder=1.5, label=literal(name))
+
+    def logarithmic(self, lowest: float) -> None:
+        floor = 10.0 ** math.floor(math.log10(lowest / 1.5))
+        if self.axes.get_yscale() == "log" and not self.axes.get_autoscaley_on():
+            floor = min(floor, self.axes.get_ylim()[0])
+        self.axes.set_ylim(floor, 1)
+        self.axes.set_yscale("log")
+
+    def finish(self, title: str, x_label: str, y_label: str) -> "Figure":
+        axes = self.axes
+        axes.set(xlabel=x_label, ylabel=y_label)
+        axes.grid(True, alpha=0.3)
+        if self.is_new:
+            axes.set_title(literal(title), fontsize=10, wrap=True)
+        if axes.get_yscale() == "linear":
+            axes.set_ylim(0, 1.05 * max(axes.dataLim.y1, 1e-9))
+        known = axes.get_legend_handles_labels()[1]
+        for name in (name for name in self._keys if name not in known):
+            axes.plot([], [], label=name, **self._keys[name])
+        self._legend()
+        return axes.figure.figure  # type: ignore[return-value] # the top one, if it is in a subfigure
+
+    def _legend(self) -> None:
+        handles = self.axes.get_legend_handles_labels()[0]
+        keys = [one for one in handles if one.get_gid() != CURVE]
+        shown = [one for one in handles if one.get_gid() == CURVE][:LEGEND_ENTRIES] + keys
+        outside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
+        if shown:
+            place = outside if len(shown) > LEGEND_INSIDE else {"loc": "best"}
+            self.axes.legend(handles=shown, fontsize=9, handlelength=3.5, **place)
+
+
+def theory_name(exact: bool, bound: bool, fading: bool) -> str:
+    kind = "theory" if exact else "lower bound" if bound else "theory, not exact"
+    return kind + ": mean over the draws seen" * fading

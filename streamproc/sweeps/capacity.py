@@ -1,0 +1,209 @@
+"""Capacity and each scheme's rate against SNR, from designs alone: no symbols are sent."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import bdtr, stdtrit
+
+from streamproc.errors import InputError
+from streamproc.limits import MAX_STACK
+from streamproc.links.model import Model
+from streamproc.links.reports import FORMAT
+from streamproc.mimo.algebra import sum_rate
+from streamproc.scenarios.checking import as_scenario, check
+from streamproc.scenarios.network import GAUSSIAN, Network
+from streamproc.scenarios.scenario import Scenario
+from streamproc.scenarios.schemes import ML
+from streamproc.sweeps.links import alike_warnings
+from streamproc.sweeps.ranges import Snrs, scheme_names, snr_values
+from streamproc.sweeps.report import as_arrays, as_csv, of_scheme
+from streamproc.sweeps.rows import Row
+from streamproc.sweeps.tables import table_of
+from streamproc.tables import Table, Tabular
+from streamproc.values import Array, Real, as_count, as_number
+
+DRAWS, SEARCHED_DRAWS, WIDEBAND_TRIALS = 20_000, 200, 200
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class CapacityPoint:
+    """Means over the channels in bit/s/Hz, summed over users, with 95% intervals."""
+
+    snr_db: float
+    scheme: str
+    capacity: float
+    capacity_interval: Interval
+    rate: float
+    rate_interval: Interval
+    outage_capacity: float | None
+    outage_interval: tuple[float, float | None] | None  # too few draws give no upper end
+
+    def row(self) -> Row:
+        row = {name: value for name, value in vars(self).items() if not name.endswith("_interval")}
+        for name in ("capacity", "rate", "outage"):
+            row[f"{name}_low"], row[f"{name}_high"] = getattr(self, f"{name}_interval") or (None, None)
+        return row
+
+
+@dataclass(frozen=True)
+class CapacityReport(Tabular):
+    """`to_dict` gives the JSON of `streamproc capacity`. Each point is over the same `draws` channels."""
+
+    points: list[CapacityPoint]
+    link: str
+    draws: int
+    outage: float | None
+    notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, **asdict(self)}
+
+    def to_csv(self) -> str:
+        """A row for each point."""
+        rows = [point.row() for point in self.points]
+        return as_csv(tuple(rows[0]), rows)
+
+    def to_arrays(self, scheme: str | None = None) -> dict[str, Array]:
+        """The CSV's columns for one scheme, in order of SNR."""
+        return as_arrays([point.row() for point in of_scheme(self.points, scheme)])
+
+    def tables(self) -> list[Table]:
+        rows = [
+            {
+                "scheme": point.scheme,
+                "SNR dB": f"{point.snr_db:g}",
+                "capacity": _cell(point.capacity, point.capacity_interval),
+                "rate": _cell(point.rate, point.rate_interval),
+                f"{100 * (self.outage or 0):g}% outage": _cell(point.outage_capacity, point.outage_interval),
+            }
+            for point in self.points
+        ]
+        return [replace(table_of(f"{self.link}\nRates in bit/s/Hz", rows), notes=self.notes)]
+
+
+def capacity_curve(
+    scenario: Scenario,
+    snr: Snrs,
+    *,
+    schemes: Sequence[str] | None = None,
+    outage: float | None = None,
+    draws: float | None = None,
+    seed: int = 0,
+    progress: Callable[[CapacityReport], object] | None = None,
+) -> CapacityReport:
+    """Ergodic capacity E[C(S_x)] and each scheme's mean rate at each SNR in dB, a list or "START:STEP:STOP".
+
+    The outage capacity is the rate that the channel fails to carry with probability `outage`.
+    `draws` is by default a whole stack, or 20,000 of a fading model (200 if each needs a search).
+    Modulation and code play no part. `progress` is called with the results so far.
+    """
+    network, snrs = check(_with_ideal_symbols(as_scenario(scenario))), snr_values(snr)
+    names = scheme_names(schemes, scenario.scheme)
+    # ml has no streams of its own, and loses nothing.
+    networks = {name: network.with_scheme("mmse-sic" if name == ML else name) for name in names}
+    if outage is not None and not 0 < (outage := as_number("outage", outage)) < 1:
+        raise InputError(f"outage is a probability between 0 and 1, such as 0.1, not {outage:g}")
+    for warning in alike_warnings(network, names):
+        logging.getLogger("streamproc").warning("%s", warning)
+    trial = max(Model(network, seed).medium.trial // network.carriers, 1)
+    count = _count(network, trial, draws)
+    report = CapacityReport([], network.summary, count, outage, _notes(network, count, trial, outage))
+    for name in names:
+        for snr_db in snrs:
+            capacity, rate = _rates(Model(networks[name].at_snr(snr_db), seed), count)
+            means = (*_mean(capacity, trial), *_mean(capacity if name == ML else rate, trial))
+            point = CapacityPoint(snr_db, name, *means, *_quantile(capacity, trial, outage))
+            report = replace(report, points=[*report.points, point])
+            if progress:
+                progress(report)
+    return report
+
+
+def _with_ideal_symbols(scenario: Scenario) -> Scenario:
+    unused: dict[str, Any] = dict.fromkeys(
+        ("snr", "ebn0", "code", "code_rate", "info_bits", "target_bler", "iterations")
+    )
+    users = [replace(user, modulation=None) for user in scenario.users]
+    return replace(scenario, scheme="diagonal", modulation=GAUSSIAN, users=users, **unused)
+
+
+def _count(network: Network, trial: int, draws: float | None) -> int:
+    """How many channels to take. On a wideband link, each is all the carriers at one time."""
+    asked = None if draws is None else as_count("draws", draws, 2 * trial, MAX_STACK)
+    if network.coherence is None:
+        return 1
+    if network.stack_length and not network.csi_error:
+        return min(asked or MAX_STACK, network.stack_length // network.carriers)
+    usual = SEARCHED_DRAWS if network.optimized else WIDEBAND_TRIALS * trial if network.band else DRAWS
+    return asked or max(usual, (network.stack_length or 0) // network.carriers)
+
+
+def _rates(model: Model, count: int) -> Real:
+    """The capacity and the rate of each channel, shaped (2, count)."""
+    total, parts = count * model.network.carriers, []
+    for first in range(0, total, model.batch):
+        draws = model.draws(first, min(model.batch, total - first))
+        parts.append(np.reshape([sum(draws.capacities), sum(map(sum_rate, draws.snr))], (2, -1)))
+    rates: Real = np.hstack(parts).reshape(2, count, -1).mean(axis=-1)
+    return rates
+
+
+def _mean(values: Real, trial: int) -> tuple[float, Interval]:
+    """With Student's interval, for which each `trial` values in a row are one sample."""
+    mean, samples = (
+        float(values.mean()),
+        values[: len(values) // trial * trial].reshape(-1, trial).mean(axis=1),
+    )
+    if len(samples) < 2:
+        return mean, (mean, mean)
+    half = float(stdtrit(len(samples) - 1, 0.975) * samples.std(ddof=1) / math.sqrt(len(samples)))
+    return mean, (max(mean - half, 0.0), mean + half)
+
+
+def _quantile(
+    values: Real, trial: int, probability: float | None
+) -> tuple[float | None, tuple[float, float | None] | None]:
+    """With the interval between two order statistics, which holds for any distribution."""
+    if probability is None:
+        return None, None
+    value = float(np.quantile(values, probability, method="inverted_cdf"))
+    if len(values) == 1:
+        return value, (value, value)
+    samples = np.sort(values[::trial])
+    below, above = np.searchsorted(bdtr(np.arange(len(samples)), len(samples), probability), [0.025, 0.975])
+    low = min(float(samples[below - 1]), value) if below else 0.0
+    return value, (low, max(float(samples[above]), value) if above < len(samples) else None)
+
+
+def _notes(network: Network, count: int, trial: int, outage: float | None) -> list[str]:
+    notes = [*network.notes, *["Rates are summed over the users."] * (len(network.users) > 1)]
+    if count > 1 and network.stack_length:
+        notes.append(
+            f"Means are over {count:,} of the stack's channels. The 95% intervals are for other channels like "
+            "them, and take these to be independent."
+        )
+    elif count > 1:
+        groups = f", in {count // trial:,} independent groups" * (trial > 1)
+        notes.append(f"Means and their 95% intervals are over {count:,} channel draws{groups}.")
+    if outage and 1 < count < 10 * trial / outage:
+        notes.append("There are too few channels for so rare an outage: see how wide its interval is.")
+    return notes
+
+
+def _cell(value: float | None, interval: tuple[float, float | None] | None) -> str:
+    if value is None or interval is None:
+        return "-"
+    low, high = interval
+    if high is None:
+        return f"{value:.3g} (from {low:.3g})"
+    if high - low <= 1e-9 * value:
+        return f"{value:.5f}"
+    half = max(high - value, value - low)
+    decimals = min(max(1 - math.floor(math.log10(half)), 0), 5)
+    return f"{value:.{decimals}f} ± {half:.{decimals}f}"

@@ -1,0 +1,162 @@
+"""Sweeping a flowgraph of the user's own."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import chain, repeat
+from typing import Any
+
+from streamproc.runtime.block import Block as BlockErrorMeter
+from streamproc.blocks.meters import Meter
+from streamproc.blocks.report import MeterReport, StreamReport
+from streamproc.errors import InputError, RunError
+from streamproc.links.reports import RunReport, UserReport
+from streamproc.runtime.graph import Flowgraph
+from streamproc.sweeps.report import SweepPoint, per_bit
+from streamproc.sweeps.trial import FIRST_LOOK, FIRST_LOOK_DRAWS, Counts, Pace
+
+Build = Callable[[float], tuple[Any, ...]]  # from an SNR in dB to a new graph and its meter or meters
+
+PROBE_VECTORS = 4096
+COPIED = "capacity", "rate", "measured_rate", "bits", "errors", "ber", "ber_interval", "rate_error"
+UNMETERED = StreamReport(
+    "coded", None, None, 0, 0, None, (0.0, 1.0), None, True
+)  # no bits before its decoder
+
+
+class GraphSubject:
+    """A function cannot be compared with the one that wrote a file, so a short run of its graph is."""
+
+    def __init__(self, build: Build, seed: int, lowest_snr_db: float, shared: bool) -> None:
+        name = getattr(getattr(build, "func", build), "__name__", "")
+        self.schemes, self.seed = [name if name.isidentifier() else "graph"], seed
+        self.warnings: list[str] = []
+        self._build, self._lowest_snr_db = build, lowest_snr_db
+        probe = self._probe(lowest_snr_db)
+        if shared and probe.with_state:
+            raise InputError(
+                f"a cluster cannot share out a graph whose {probe.with_state[0]} keeps state: "
+                "if it keeps none, set its stateless = True"
+            )
+        first_look = max(FIRST_LOOK, FIRST_LOOK_DRAWS * probe.coherence)
+        self._pace = Pace(first_look, has_state=bool(probe.with_state))
+
+    def trial(self, scheme: str, value: float) -> "GraphTrial":
+        return GraphTrial(self._build, scheme, value, self.seed, self._pace)
+
+    def described(self, saved: dict[str, Any] | None) -> dict[str, Any]:
+        snr_db = saved["graph"]["snr_db"] if saved and "graph" in saved else self._lowest_snr_db
+        streams = [
+            [s.modulation, s.bits, s.errors, round(s.measured_snr_db or 0, 2), s.code and s.code.info_errors]
+            for s in self._probe(snr_db).report().streams
+        ]
+        return {"graph": {"snr_db": snr_db, "streams": streams}}
+
+    def migrated(self, point: dict[str, Any]) -> dict[str, Any] | None:
+        return point
+
+    def _probe(self, snr_db: float) -> "GraphRun":
+        run = GraphRun(self._build, self.schemes[0], snr_db, self.seed)
+        run.start(math.ceil(PROBE_VECTORS / run.period) * run.period, threads=1, position=0)
+        run.graph.wait()
+        return run
+
+
+@dataclass(frozen=True, eq=False)
+class GraphTrial:
+    function: Build
+    name: str
+    snr_db: float
+    seed: int
+    pace: Pace
+
+    def build(self) -> "GraphRun":
+        return GraphRun(self.function, self.name, self.snr_db, self.seed)
+
+    def point(self, run: RunReport) -> SweepPoint:
+        # Where the source's samples are not the meter's symbols, the bits in a channel use are unknown.
+        plain = all(not stream.code and (stream.symbols or 0) <= run.vectors for stream in run.streams)
+        bits = sum(stream.bits for stream in run.streams) / (run.vectors or 1)
+        ebn0_db = per_bit(self.snr_db, bits) if plain else None
+        return SweepPoint(**vars(run), snr_db=self.snr_db, ebn0_db=ebn0_db, stopped_by=None)
+
+
+class GraphRun:
+    """A user's graph and meters, with the ways of a `Simulation`."""
+
+    def __init__(self, build: Build, name: str, snr_db: float, seed: int) -> None:
+        self.graph, self._symbols, self._blocks = _checked(name, build(snr_db))
+        self._meters = [meter for meter in (self._symbols, self._blocks) if meter]
+        self.graph.seed += seed
+        self.graph.run(0)  # so that the meters learn their streams and coherence from the graph
+        self.period = self.graph.period
+        self.with_state = [
+            label for block, label in self.graph._wiring.names().items() if not block.stateless
+        ]
+        self._name, self._seed = name, seed
+        self._vectors, self._seconds = 0, 0.0
+        self._metered: int | None = None  # what the first meter had counted when the last run began
+
+    @property
+    def coherence(self) -> int:
+        """The vectors in a channel draw, or 0 on a fixed channel."""
+        return self._symbols.save()["coherence"] if self._symbols and self._symbols.report().draws else 0
+
+    def start(self, vectors: int, *, threads: int | None, position: int | None) -> None:
+        self._seconds, self._metered = self._elapsed(), self._meters[0].report().vectors
+        self.graph.start(vectors, threads=threads, position=position)
+        self._vectors += vectors
+
+    def report(self) -> RunReport:
+        blocks = self._blocks.report() if self._blocks else None
+        codes = blocks.streams if blocks else []
+        meter = (
+            self._symbols.report() if self._symbols else MeterReport(0, None, None, [UNMETERED] * len(codes))
+        )
+        user = UserReport(
+            unsent_power=0.0,
+            streams=[
+                replace(stream, code=code)
+                for stream, code in zip(meter.streams, chain(codes, repeat(None)), strict=False)
+            ],
+            precoding_cost=None,
+            notes=[],
+            goodput=blocks.goodput if blocks else None,
+            **{key: getattr(meter, key) for key in COPIED},
+        )
+        notes = [meter.draws_note] if meter.draws else []
+        return RunReport("graph", self._name, self._seed, self._vectors, self._elapsed(), [user], [], notes)
+
+    def _save(self) -> Counts:
+        if self._meters[0].report().vectors == self._metered:
+            raise RunError(f"nothing more reaches the meter of {self._name}: a sweep needs endless sources")
+        totals = {"seconds": self._elapsed(), "vectors": self._vectors}
+        return {"meters": [meter.save() for meter in self._meters], "totals": totals}
+
+    def _load(self, saved: Counts) -> None:
+        for meter, counts in zip(self._meters, saved["meters"], strict=True):
+            meter.load(counts)
+        self._seconds += saved["totals"]["seconds"]
+        self._vectors += int(saved["totals"]["vectors"])
+
+    def _elapsed(self) -> float:
+        return self._seconds + (0.0 if self._metered is None else self.graph.profile().seconds)
+
+
+def _checked(name: str, built: object) -> tuple[Flowgraph, Meter | None, BlockErrorMeter | None]:
+    found: tuple[Flowgraph, Meter | None, BlockErrorMeter | None]
+    match built:
+        case (Flowgraph() as graph, Meter() as symbols):
+            found = graph, symbols, None
+        case (Flowgraph() as graph, BlockErrorMeter() as blocks):
+            found = graph, None, blocks
+        case (Flowgraph() as graph, Meter() as symbols, BlockErrorMeter() as blocks):
+            found = graph, symbols, blocks
+        case _:
+            raise InputError(f"{name} must return a Flowgraph and its meter, as in: return graph, meter")
+    for meter in filter(None, found[1:]):
+        if meter not in graph._wiring.blocks:
+            raise InputError(f"the meter that {name} returns is not connected in its graph")
+        if meter.report().vectors:
+            raise InputError(f"{name} must make a new graph and meter at each call, and not run them")
+    return found

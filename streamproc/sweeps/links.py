@@ -1,0 +1,129 @@
+"""Sweeping a scenario."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from streamproc.channels.fading import Fading
+from streamproc.links.model import Model, model_at_ebn0
+from streamproc.links.reports import RunReport
+from streamproc.links.simulation import Simulation
+from streamproc.mimo.algebra import gram
+from streamproc.modulation.ensemble import branches
+from streamproc.scenarios.description import described
+from streamproc.scenarios.network import AUTO, BROADCAST, LINK, Network
+from streamproc.sweeps.format1 import OLD_RATES, rebuilt_schemes
+from streamproc.sweeps.report import SweepPoint, per_bit
+from streamproc.sweeps.trial import FIRST_LOOK, FIRST_LOOK_DRAWS, Pace
+from streamproc.values import Array
+
+# Where the design shares out the power, these all come to the channel's SVD.
+EIGEN_SCHEMES = "diagonal", "svd", "zf", "mmse", "mmse-sic", "ml"
+FIRST_LOOK_TRIALS = 100  # independent channels, where each is many draws: carriers, or slots
+
+
+class LinkSubject:
+    def __init__(self, network: Network, schemes: list[str], seed: int, ebn0: bool) -> None:
+        self.schemes, self.seed, self.warnings = schemes, seed, alike_warnings(network, schemes)
+        self._network, self._ebn0 = network, ebn0
+        self._networks = {scheme: network.with_scheme(scheme) for scheme in schemes}
+
+    def trial(self, scheme: str, value: float) -> "LinkTrial":
+        network = self._networks[scheme]
+        if not self._ebn0:
+            return LinkTrial(Model(network.at_snr(value), self.seed), value, None)
+        model = model_at_ebn0(network, value, self.seed)
+        return LinkTrial(model, round(model.network.snr_db, 9) + 0.0, value)
+
+    def described(self, saved: dict[str, Any] | None) -> dict[str, Any]:
+        return described(self._network)
+
+    def migrated(self, point: dict[str, Any]) -> dict[str, Any] | None:
+        if point["scheme"] in self._rebuilt:
+            return None
+        return point | {OLD_RATES: True} if self._network.csi_error else point
+
+    @cached_property
+    def _rebuilt(self) -> set[str]:
+        return rebuilt_schemes(self._network, self.schemes)
+
+
+@dataclass(frozen=True, eq=False)
+class LinkTrial:
+    model: Model
+    snr_db: float
+    ebn0_db: float | None  # if it is what was asked for
+
+    @property
+    def pace(self) -> Pace:
+        network = self.model.network
+        if network.coherence is None:
+            return Pace()
+        draws = max(FIRST_LOOK_DRAWS, network.stack_length or FIRST_LOOK_TRIALS * self.model.medium.trial)
+        # A piece pays for a batch of designs however short it is, so slow designs must not shrink it.
+        piece = min(FIRST_LOOK, self.model.batch * network.coherence)
+        return Pace(max(FIRST_LOOK, draws * network.coherence), piece, piece)
+
+    def build(self) -> Simulation:
+        return Simulation._of(self.model)
+
+    def point(self, run: RunReport) -> SweepPoint:
+        network = self.model.network
+        if network.code or network.band:
+            bits = self._information_bits
+        else:
+            carried = run.streams if run.network == BROADCAST else run.users[0].streams
+            bits = sum(stream.bits for stream in carried) / (run.vectors or 1)
+        ebn0_db = per_bit(self.snr_db, bits) if self.ebn0_db is None else self.ebn0_db
+        return SweepPoint(
+            **vars(run),
+            snr_db=self.snr_db,
+            ebn0_db=ebn0_db,
+            stopped_by=None,
+            closed_form=self._closed_form,
+            automatic_rates=bool(network.code and (network.uses(AUTO) or not network.code.rates)),
+        )
+
+    @cached_property
+    def _information_bits(self) -> float:
+        return self.model.information_bits
+
+    @cached_property
+    def _closed_form(self) -> dict[str, Any] | None:
+        """The arguments of `rayleigh_ber`, if this link is exactly one of its cases."""
+        network, user = self.model.network, self.model.network.users[0]
+        fading, qams = network.channels[0, 0], set(self.model.modulations[0] or ())
+        plain = network.kind == LINK and not (network.optimized or network.csi_error or network.band)
+        if not (plain and isinstance(fading, Fading) and len(qams) == 1 and _is_white(user.noise)):
+            return None
+        correlated = any(matrix is not None for matrix in fading._correlations)
+        if fading.k_factor or correlated or not user.power or not hasattr(qam := qams.pop(), "ber"):
+            return None
+        steered = network.scheme != "alamouti" and (user.root is None or network.scheme == "svd")
+        scheme = "mrc" if steered or fading.transmit == 1 else network.scheme
+        even = user.root is None or _is_white(gram(user.root))
+        if not (steered or even) or not branches(scheme, *fading.shape):
+            return None
+        return {
+            "modulation": qam.name,
+            "receive": fading.receive,
+            "transmit": fading.transmit,
+            "scheme": scheme,
+        }
+
+
+def alike_warnings(network: Network, schemes: list[str]) -> list[str]:
+    alike = [scheme for scheme in schemes if scheme in EIGEN_SCHEMES]
+    if len(alike) < 2 or network.kind != LINK or network.optimized or network.users[0].root is not None:
+        return []
+    return [
+        f"water-filling diagonalizes the link already, so {' and '.join(alike)} are the same: "
+        "to compare them, give a covariance, such as identity"
+    ]
+
+
+def _is_white(covariance: Array) -> bool:
+    return math.isclose(*np.linalg.eigvalsh(covariance)[[0, -1]], rel_tol=1e-9)

@@ -1,0 +1,117 @@
+import io
+
+import numpy as np
+import pytest
+from link_checks import example, qpsk_ber, rayleigh_qpsk_ber
+from matplotlib.figure import Figure
+from pytest import approx
+
+import streamproc as sp
+from streamproc.display.chart import CURVE, PALE
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+
+def legend_of(figure):
+    return [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+
+
+def curves_of(figure):
+    return [line for line in figure.axes[0].lines if line.get_gid() == CURVE]
+
+
+def bands_of(figure):
+    return [
+        line for line in figure.axes[0].lines if line.get_alpha() == PALE["alpha"] and len(line.get_xdata())
+    ]
+
+
+def short_sweep(snr=(0, 6), schemes=None, **keys):
+    return sp.sweep(sp.Scenario(**{"channel": 1} | keys), snr, schemes=schemes, vectors=10_000)
+
+
+def test_a_sweep_shows_points_bars_theory_bounds_and_eb_n0():
+    report = short_sweep([18, 0, 6])
+    figure = sp.plot_sweep(report)
+    figure.draw_without_rendering()
+    (axes,), (clean, *seen) = figure.axes, [point.streams[0] for point in report.points]
+    (curve,), (theory,) = curves_of(figure), bands_of(figure)
+    assert curve.get_xydata()[:2].tolist() == [[0, seen[0].ber], [6, seen[1].ber]]
+    assert np.array(axes.collections[0].get_segments()[:2])[:, :, 1].tolist() == [
+        [*s.ber_interval] for s in seen
+    ]
+    assert axes.containers[0][0].get_xydata().tolist() == [[18, clean.ber_interval[1]]]
+    assert theory.get_ydata() == approx(qpsk_ber(10 ** np.array([0, 0.6, 1.8])))
+    assert axes.child_axes[0].get_xlim() == approx(np.array(axes.get_xlim()) - 10 * np.log10(2))
+    assert axes.get_yscale() == "log" and axes.get_ylim()[0] < clean.ber_interval[1]
+    assert axes.get_title() == "1 receive × 1 transmit, qpsk, diagonal"
+
+
+def test_schemes_get_one_overall_curve_each_which_differ_without_colour():
+    report = sp.sweep(example("given_covariance"), [0, 5], schemes=["zf", "mmse", "mmse-sic"], vectors=1000)
+    figure = sp.plot_sweep(report)
+    assert legend_of(figure) == ["zf", "mmse", "mmse-sic", "theory"]
+    assert curves_of(figure)[1].get_ydata().tolist() == [point.users[0].ber for point in report.points[2:4]]
+    for trait in ("marker", "markersize", "linestyle"):
+        assert len({getattr(line, f"get_{trait}")() for line in curves_of(figure)}) == 3
+    apart = legend_of(sp.plot_sweep(report, streams=True))
+    assert apart[:3] == ["zf, stream 1", "zf, stream 2", "zf, all streams"]
+    assert apart[-3:] == ["theory", "theory, not exact", "lower bound"]
+
+
+def test_fading_theory_says_what_it_is_and_a_closed_form_is_smooth():
+    assert "theory: mean over the draws seen" in legend_of(
+        sp.plot_sweep(short_sweep(channel="rician:1x1,k=1"))
+    )
+    figure = sp.plot_sweep(short_sweep(channel="rayleigh:1x1"))
+    x, y = bands_of(figure)[0].get_data()
+    assert "closed form" in legend_of(figure) and len(x) > 100
+    assert y == approx([rayleigh_qpsk_ber(snr_db) for snr_db in x])
+
+
+def test_reports_are_overlaid_and_named_by_what_differs_or_by_text_that_stays_text():
+    reports = short_sweep(modulation="bpsk"), short_sweep([0, 20], modulation="16qam")
+    assert legend_of(sp.plot_sweep(*reports))[:2] == ["bpsk", "16qam"]
+    figure = Figure()
+    axes = figure.add_subplot()
+    for report, label in zip(reports[::-1], ["_mine", r"$\nonsense$"], strict=True):
+        assert sp.plot_sweep(report, ax=axes, label=label) is figure
+    figure.draw_without_rendering()
+    assert [name.strip("\N{ZERO WIDTH SPACE}") for name in legend_of(figure)][:2] == [
+        "_mine",
+        r"\$\nonsense\$",
+    ]
+    assert len({line.get_marker() for line in curves_of(figure)}) == 2 and axes.get_ylim()[0] < 2e-5
+    for keys in ({"label": "one"}, {"quantity": "evm"}):
+        with pytest.raises(sp.InputError):
+            sp.plot_sweep(*reports, **keys)
+
+
+def test_gaussian_symbols_plot_rates_under_the_capacity():
+    report = short_sweep(
+        schemes=["zf", "mmse"], channel="1 1; 0 1", covariance="identity", modulation="gaussian"
+    )
+    figure = sp.plot_sweep(report)
+    assert legend_of(figure) == ["zf", "mmse", "capacity", "predicted rate"]
+    assert curves_of(figure)[0].get_ydata().tolist() == [p.users[0].measured_rate for p in report.points[:2]]
+
+
+def test_a_sweep_of_eb_n0_is_plotted_against_it_even_from_its_file(tmp_path):
+    sp.sweep(sp.Scenario(channel=1), [1, 2], vectors=100, ebn0=True, out=tmp_path / "s.json")
+    figure = sp.plot_sweep(sp.load_sweep(tmp_path / "s.json"), quantity="ser")
+    assert curves_of(figure)[0].get_xdata().tolist() == [1, 2] and "Eb/N0" in figure.axes[0].get_xlabel()
+
+
+def test_capacity_is_drawn_once_for_schemes_that_share_it():
+    link = sp.Scenario(channel="rayleigh:2x2", covariance="identity")
+    report = sp.capacity_curve(link, [0, 9], schemes=["zf", "mmse"], outage=0.1, draws=200)
+    figure = sp.plot_capacity(report)
+    assert legend_of(figure) == ["capacity", "10% outage capacity", "zf", "mmse"]
+    assert curves_of(figure)[2].get_ydata().tolist() == [point.rate for point in report.points[:2]]
+
+
+def test_a_figure_shows_in_a_notebook_and_embeds_truetype():
+    figure, pdf = sp.plot_sweep(short_sweep()), io.BytesIO()
+    figure.savefig(pdf, format="pdf")
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    assert b"/FontFile2" in pdf.getvalue() and b"/Type3" not in pdf.getvalue()
