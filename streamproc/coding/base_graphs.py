@@ -1,6 +1,6 @@
 """The two base graphs of 3GPP TS 38.212, Tables 5.3.2-2 and 5.3.2-3, and their lifting sizes.
 
-A line of `ldpc_bg1.csv` or `ldpc_bg2.csv` is an edge: its row, its column, and its shift for each set of sizes.
+A line of `ldpc_bg1.csv` or `ldpc_bg2.csv` is an edge: row, column, and a shift for each set of sizes.
 """
 
 import functools

@@ -50,9 +50,7 @@ class Ldpc5G:
         if self.rate > HIGHEST_RATE:
             raise InputError(f"the code rate k/n is {self.rate:.4g}, but the limit is {HIGHEST_RATE}")
         if self.n % self.bits_per_symbol:
-            raise InputError(
-                f"n is {self.n}, which is not a multiple of {self.bits_per_symbol} bits per symbol"
-            )
+            raise InputError(f"n is {self.n}, not a multiple of {self.bits_per_symbol} bits per symbol")
         graph = graph_for(self.k, self.rate) if self.base_graph is None else self.base_graph
         object.__setattr__(self, "base_graph", as_count("base_graph", graph, most=2))
         as_count(f"k on base graph {graph}", self.k, most=LONGEST[graph])

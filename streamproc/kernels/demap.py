@@ -1,0 +1,122 @@
+"""Exact LLRs of Gray QAM, one axis at a time. `grids` are those of `qam.py`.
+
+Folding a Gray-labelled axis at its middle removes the first bit and leaves a Gray-labelled axis. So the
+likelihoods of L levels give all the LLRs in 2L additions.
+"""
+
+import math
+
+import numpy as np
+from numpy import float32, int32, uint32, uint64
+
+from streamproc.kernels.compile import helper, kernel, reads, writes
+from streamproc.kernels.simd import absolute, convert, full, load, load_whole, rint, store_whole, view, where
+from streamproc.kernels.vector import LANES, PARTS, Vector
+from streamproc.values import Array
+
+FAINTEST = 80.0  # no likelihood falls below e^−80 of the best, so floats stay normal
+MOST_LEVELS = 128
+LN2 = math.log(2)
+ROOT_HALF_BITS = 0x3F3504F3
+
+
+@helper
+def _decay(x: Vector) -> Vector:
+    """e^−x for x ≥ 0, to five digits."""
+    x = where(x < FAINTEST, x, FAINTEST)
+    halvings = rint(x * (1 / LN2))
+    r = halvings * LN2 - x
+    value = ((((r * (1 / 120) + 1 / 24) * r + 1 / 6) * r + 0.5) * r + 1) * r + 1
+    return view(view(value, int32) - (convert(halvings, int32) << 23), float32)
+
+
+@helper
+def _log(x: Vector) -> Vector:
+    exponent = (view(x, int32) - ROOT_HALF_BITS) >> 23
+    rest = view(view(x, int32) - (exponent << 23), float32)
+    s = (rest - 1) / (rest + 1)
+    return convert(exponent, float32) * LN2 + s * ((s * s * 0.4 + 2 / 3) * (s * s) + 2)
+
+
+@helper
+def _axis(
+    y: Vector, snr: Vector, bits: int, half_step: float32, modulo: bool, weights: Array, llrs: Array, at: int
+) -> None:
+    """Write an axis's LLRs, a vector for each bit, from entry `at` on."""
+    if bits == 1 and not modulo:
+        store_whole(llrs, at, y * snr * (-4 * half_step))
+        return
+    levels = 1 << bits
+    place, sharpness = y * (0.5 / half_step) + (levels - 1) / 2, snr * (4 * half_step * half_step)
+    nearest = rint(place)
+    if not modulo:
+        nearest = where(nearest > 0, where(nearest < levels - 1, nearest, levels - 1), 0)
+    closest = (place - nearest) * (place - nearest)
+    for level in range(levels):
+        distance = place - level
+        if modulo:  # the two nearest copies of the level
+            distance = absolute(distance - rint(distance * (1 / levels)) * levels)
+        weight = _decay(absolute(distance * distance - closest) * sharpness)
+        if modulo:
+            weight = weight + _decay(((distance - levels) * (distance - levels) - closest) * sharpness)
+        store_whole(weights, level * LANES, weight)
+    for bit in range(bits):
+        zero = one = full(float32(0), LANES)
+        for level in range(levels // 2):
+            low = load_whole(weights, level * LANES, LANES)
+            high = load_whole(weights, (levels - 1 - level) * LANES, LANES)
+            store_whole(weights, level * LANES, low + high)
+            zero, one = zero + low, one + high
+        store_whole(llrs, at + bit * LANES, _log(zero / one))
+        levels //= 2
+
+
+@kernel(
+    reads("complex64"),
+    reads("float32"),
+    *("int64", "int64"),
+    reads("uint8"),
+    reads("float32"),
+    *("int64", "int64"),
+    "boolean",
+    writes("float32"),
+)
+def demap(
+    symbols: Array,
+    snrs: Array,
+    snr_offset: int,
+    snr_coherence: int,
+    kinds: Array,
+    grids: Array,
+    offset: int,
+    coherence: int,
+    modulo: bool,
+    out: Array,
+) -> None:
+    """From (streams, n) estimates to (streams, n · width) LLRs. What is not QAM gets zeros.
+
+    `snrs` is (streams, draws), and `kinds`, which picks the grid, is (draws, streams). Each has its own
+    coherence, and an offset into its first draw.
+    """
+    samples, all_parts = symbols.shape[1], symbols.view(float32)
+    width = out.shape[1] // samples
+    weights, llrs = np.empty(MOST_LEVELS * LANES, float32), np.empty(width * LANES, float32)
+    each = np.zeros(samples + LANES, float32)
+    for stream in range(len(symbols)):
+        parts, row = all_parts[stream], out[stream]
+        for draw in range(snrs.shape[1]):
+            begins = draw * snr_coherence - snr_offset
+            each[max(begins, 0) : min(begins + snr_coherence, samples)] = snrs[stream, draw]
+        for draw in range(len(kinds)):
+            kind, stop = kinds[draw, stream], min((draw + 1) * coherence - offset, samples)
+            i_bits, q_bits, half_step = int(grids[kind, 0]), int(grids[kind, 1]), grids[kind, 2]
+            llrs[:] = 0
+            for start in range(max(draw * coherence - offset, 0), stop, LANES):
+                pairs, snr = view(load(parts, 2 * start, PARTS), uint64), load_whole(each, start, LANES)
+                for axis in range((half_step > 0) + (q_bits > 0)):
+                    y = view(convert(pairs >> 32 * axis, uint32), float32)
+                    bits = q_bits if axis else i_bits
+                    _axis(y, snr, bits, half_step, modulo, weights, llrs, axis * i_bits * LANES)
+                for bit in range(width):
+                    for lane in range(min(LANES, stop - start)):
+                        row[uint64((start + lane) * width + bit)] = llrs[uint64(bit * LANES + lane)]

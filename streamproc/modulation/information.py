@@ -1,0 +1,104 @@
+"""What the bits of a constellation carry through Gaussian noise, when each is decoded by itself (BICM)."""
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamproc.errors import InputError
+from streamproc.modulation.constellation import Constellation
+from streamproc.modulation.qam import Qam, as_qam, half_step, levels_of
+from streamproc.modulation.theory import gray
+from streamproc.values import Array, Real
+
+STEP_DB = 0.25
+TABLE_DB = np.arange(-30, 60 + STEP_DB, STEP_DB)
+LEAST = 1e-12
+MOST_POINTS = 256  # of a constellation that is not QAM, whose table takes work in their square
+CHUNK = 1 << 16
+
+
+def mutual_information(modulation: Constellation | str, snr: ArrayLike, *, modulo: bool = False) -> Real:
+    """Σ I(bit; ŝ) over a label's bits, in bits per symbol, at linear SNRs of any shape. Good to about 0.002.
+
+    No binary code behind a `Demapper` can carry more. `modulo` is for a Tomlinson-Harashima receiver.
+    """
+    constellation, ratio = as_qam(modulation), as_snr(snr)
+    check_modulo(constellation, modulo)
+    lowest = 10 ** (TABLE_DB[0] / 10)  # below it, information is in proportion to the SNR
+    logarithm = np.interp(10 * np.log10(ratio.clip(lowest)), TABLE_DB, _log_table(constellation, modulo))
+    return np.asarray(np.exp(logarithm) * (ratio / lowest).clip(max=1) * bool(constellation.bits))
+
+
+def exact_llrs(points: Array, estimates: Array, snr: Array) -> Real:
+    """ln P(0)/P(1) of each bit, (n, bits), for n estimates of `points` and an SNR for each."""
+    ones, llrs = _label_bits(np.arange(len(points))), []
+    for start in range(0, len(estimates), step := max(CHUNK // len(points), 1)):
+        part = slice(start, start + step)
+        distances = np.abs(estimates[part, None] - points) ** 2 * snr[part, None]
+        weights = np.exp((distances.min(axis=1, keepdims=True) - distances).clip(-80))
+        llrs.append(np.log((weights @ (1 - ones)) / (weights @ ones)))
+    return np.vstack(llrs)
+
+
+def as_snr(snr: ArrayLike) -> Real:
+    ratio = np.asarray(snr)
+    if ratio.dtype.kind not in "iuf" or not (np.isfinite(ratio) & (ratio >= 0)).all():
+        raise InputError("snr must be linear power ratios: finite, and not negative")
+    return ratio.astype(np.float64)
+
+
+def check_modulo(constellation: Constellation, modulo: bool) -> None:
+    if modulo and not isinstance(constellation, Qam):
+        raise InputError(f"Tomlinson-Harashima precoding needs QAM, not {constellation.name}")
+
+
+@functools.lru_cache(64)
+def _log_table(constellation: Constellation, modulo: bool) -> Real:
+    if isinstance(constellation, Qam):
+        shifted = TABLE_DB + 20 * np.log10(half_step(constellation) or 1)
+        axes = [_axis_table(levels, modulo) for levels in levels_of(constellation) if levels > 1]
+        return np.asarray(
+            np.log(sum((np.exp(np.interp(shifted, *axis)) for axis in axes), LEAST + 0 * shifted))
+        )
+    if constellation.order > MOST_POINTS:
+        raise InputError(f"mutual information is limited to QAM, or to {MOST_POINTS} other points")
+    nodes, weights = np.polynomial.hermite.hermgauss(12)
+    noise, weights = np.add.outer(nodes, 1j * nodes).ravel(), np.outer(weights, weights).ravel() / np.pi
+    points, values = constellation.points, [0.0]
+    signs = 1 - 2 * _label_bits(np.arange(len(points))).repeat(len(noise), axis=0)
+    for snr in 10 ** (TABLE_DB[::2] / 10):
+        if values[-1] < constellation.bits - 1e-6:
+            llrs = exact_llrs(
+                points, np.add.outer(points, noise / snr**0.5).ravel(), np.full(len(signs), snr)
+            )
+            lost = np.logaddexp(0, -signs * llrs).sum(axis=1).reshape(len(points), -1) @ weights
+        values.append(max(constellation.bits - lost.mean() / np.log(2), LEAST))
+    return np.interp(TABLE_DB, TABLE_DB[::2], np.log(values[1:]))
+
+
+@functools.cache
+def _axis_table(levels: int, modulo: bool) -> tuple[Real, Real]:
+    """SNRs in dB, and the logarithm of the information of the Gray-labelled levels ±1, ±3, … at each."""
+    ones = _label_bits(gray(np.arange(levels)))
+    places = np.arange(1 - levels, levels, 2)
+    decibels = np.concatenate([np.arange(-72, -50, 2), np.arange(-50, -10, 0.5), np.arange(-10, 14, STEP_DB)])
+    values = []
+    for snr in 10 ** (decibels / 10):
+        spread = (2 * snr) ** -0.5
+        reach = levels if modulo else levels + 6 * spread
+        count = int(reach / min(spread, spread**2) * 1.5) + 8  # the midpoint rule, over the positive half
+        y = (np.arange(count) + 0.5) * reach / count
+        copies = min(int(3 * spread / levels) + 1, 8) if modulo else 0
+        offsets = (y[:, None] - places + 2 * levels * copy for copy in range(-copies, copies + 1))
+        density = sum(np.exp(-(offset**2 * snr).clip(max=80)) for offset in offsets)
+        one, both = density @ ones, density.sum(axis=1, keepdims=True)
+        shares = np.stack([one / both, 1 - one / both]).clip(1e-30)
+        known = (1 + (shares * np.log2(shares)).sum(axis=0)).sum(axis=1)
+        values.append(known @ both[:, 0] / both.sum() if not modulo or spread < levels else 0)
+    return decibels, np.log(np.clip(values, LEAST, None))
+
+
+def _label_bits(labels: Array) -> Real:
+    """(labels, bits), most significant first."""
+    return np.asarray(labels[:, None] >> np.arange(len(labels).bit_length() - 1)[::-1] & 1, np.float64)
