@@ -6,14 +6,31 @@ One word for u would end the tails below 7σ, so a small u is extended by 62 mor
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numba import carray, types
+from numba.core import cgutils
 from numpy import float32, int32, uint32, uint64
 
 from streamproc.kernels.compile import helper, kernel, writes
 from streamproc.kernels.philox import philox
-from streamproc.kernels.simd import absolute, any_lane, convert, interleave, load, sqrt, store, view, where
-from streamproc.kernels.vector import PARTS, Vector
+from streamproc.kernels.simd import (
+    Site,
+    absolute,
+    any_lane,
+    convert,
+    gives,
+    interleave,
+    load,
+    load_whole,
+    sqrt,
+    store,
+    store_whole,
+    view,
+    where,
+)
+from streamproc.kernels.vector import LANES, PARTS, Vector
 from streamproc.values import Array
 
 COARSE = 2.0**15  # below this, a word has too few significant bits for u
@@ -21,6 +38,8 @@ EXTENSION = uint64(1 << 63)  # marks the stream from which the extra bits come
 ROOT_HALF_BITS = 0x3F3504F3
 SIGN = 1 << 31
 LN2 = math.log(2)
+TILE = 512  # samples that go through one step before the next
+WIDE = max(LANES, 32)  # lanes for the steps that need few registers
 
 
 def _fit(function: Callable[[Array], Array], low: float, high: float, terms: int) -> tuple[float32, ...]:
@@ -56,12 +75,17 @@ def extended(coarse: Vector, high: Vector, low: Vector) -> Vector:
 
 
 @helper
-def box_muller(scaled: Vector, angles: Vector) -> Vector:
-    """Samples for u = scaled / 2³¹. An angle's low 31 bits span a half plane, and its top bit mirrors."""
+def radius_of(scaled: Vector) -> Vector:
+    """√(−ln u), for u = scaled / 2³¹."""
     bits = view(scaled, int32)
     exponent = (bits - ROOT_HALF_BITS) >> 23  # scaled = 2^exponent · (1 + x), with x near 0
     x = view(bits - (exponent << 23), float32) - 1
-    radius = sqrt(absolute(x * _polynomial(LOG, x) - convert(exponent - 31, float32) * LN2))
+    return sqrt(absolute(x * _polynomial(LOG, x) - convert(exponent - 31, float32) * LN2))
+
+
+@helper
+def turned(radius: Vector, angles: Vector) -> Vector:
+    """Complex samples. An angle's low 31 bits span a half plane, and its top bit mirrors."""
     radius = view(view(radius, uint32) ^ (angles & SIGN), float32)
     turn = convert(view(angles << 1, int32), float32) * 2.0**-32
     return interleave(
@@ -69,18 +93,37 @@ def box_muller(scaled: Vector, angles: Vector) -> Vector:
     )
 
 
+@gives(lambda: types.CPointer(types.float32))
+def _on_stack(site: Site) -> Any:
+    memory = cgutils.alloca_once(site.builder, site.type.pointee, 2 * TILE)
+    memory.align = 64
+    return memory
+
+
 @helper
 def fill_noise(key: int, position: int, stream: int, parts: Array) -> None:
-    """Fill the float32 view of a row of samples, from an even position."""
-    for start in range(0, len(parts), PARTS):
-        counter = position // 2 + start // 4
-        words, angles = philox(key, counter, uint64(stream))
-        coarse = top_bits(words)
-        scaled = coarse + 0.5
-        if any_lane(coarse < COARSE):
-            high, low = philox(key, counter, uint64(stream) | EXTENSION)
-            scaled = extended(coarse, high, low)
-        store(parts, start, box_muller(scaled, angles))
+    """Fill the float32 view of a row of samples, from an even position.
+
+    Each step is a long chain of instructions. In a loop of its own, the processor can overlap its turns.
+    """
+    tile = carray(_on_stack(), 2 * TILE)  # radii, then angles
+    for first in range(0, len(parts) // 2, TILE):
+        count = min(TILE, len(parts) // 2 - first)
+        for i in range(0, count, LANES):
+            counter = (position + first + i) >> 1
+            words, angles = philox(key, counter, uint64(stream))
+            coarse = top_bits(words)
+            scaled = coarse + 0.5
+            if any_lane(coarse < COARSE):
+                high, low = philox(key, counter, uint64(stream) | EXTENSION)
+                scaled = extended(coarse, high, low)
+            store_whole(tile, i, scaled)
+            store_whole(tile, TILE + i, view(angles, float32))
+        for i in range(0, count, WIDE):
+            store_whole(tile, i, radius_of(load_whole(tile, i, WIDE)))
+        for i in range(0, count, WIDE):
+            angles = view(load_whole(tile, TILE + i, WIDE), uint32)
+            store(parts, 2 * (first + i), turned(load_whole(tile, i, WIDE), angles))
 
 
 @kernel("uint64", "int64", writes("complex64"))

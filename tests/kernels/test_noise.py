@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import streamproc as sp
-from streamproc.kernels.gaussian import box_muller, draw_noise, extended, top_bits
+from streamproc.kernels.gaussian import draw_noise, extended, radius_of, top_bits, turned
 from streamproc.kernels.philox import philox
 from streamproc.kernels.simd import load, store
 from streamproc.kernels.vector import LANES
@@ -40,7 +40,7 @@ def shaped(words, high, low, angles):
     parts = np.empty(2 * len(words), np.float32)
     for i in range(0, len(words), LANES):
         scaled = extended(top_bits(load(words, i, LANES)), load(high, i, LANES), load(low, i, LANES))
-        store(parts, 2 * i, box_muller(scaled, load(angles, i, LANES)))
+        store(parts, 2 * i, turned(radius_of(scaled), load(angles, i, LANES)))
     return parts
 
 
