@@ -7,7 +7,7 @@ from typing import Self
 
 from streamproc.errors import RunError, WiringError
 from streamproc.limits import MAX_THREADS, MAX_VECTORS
-from streamproc.runtime import drawing
+from streamproc.runtime import diagram, drawing
 from streamproc.runtime.block import Block
 from streamproc.runtime.dispenser import Dispenser
 from streamproc.runtime.plan import Plan
@@ -158,6 +158,9 @@ class Flowgraph:
     def to_mermaid(self) -> str:
         """The graph as a Mermaid flowchart."""
         return drawing.to_mermaid(self._wiring)
+
+    def _repr_svg_(self) -> str | None:
+        return diagram.to_svg(*drawing.parts_of(self._wiring)) if self._wiring.blocks else None
 
     def _halt(self, scheduler: Scheduler) -> None:
         scheduler.halt()

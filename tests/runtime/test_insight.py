@@ -85,3 +85,15 @@ def test_mermaid():
         "  b0 --> b1",
         '  b2 -->|"input1"| b1',
     ]
+
+
+def test_a_notebook_shows_each_block_right_of_its_feeder_and_names_as_text():
+    graph, source, gain, add = sp.Flowgraph(), sp.GaussianSource(), sp.Gain(2), sp.Add(3)
+    gain.name = "<b>&\0"
+    graph.connect(source, gain, add)
+    graph.connect(source, add.inputs[1])
+    texts = ElementTree.fromstring(graph._repr_svg_()).findall("{*}text")
+    x = {text.text: float(text.get("x")) for text in texts}
+    assert x["GaussianSource"] < x["<b>&"] == x["input1"] < x["Add"]
+    graph.connect(add, add.inputs[2])
+    assert "input2" in graph._repr_svg_()  # a loop, which only a run refuses
