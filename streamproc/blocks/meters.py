@@ -1,244 +1,311 @@
 """Meters: bit errors and SNR per stream, beside what theory predicts."""
 
-from collections import defaultdict
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamproc.blocks.report import MeterReport, StreamReport
-from streamproc.blocks.tally import Sums, Tally
-from streamproc.channels.sequence import FOREVER, Changing, MatrixSequence, coherence_of, draws_in, during
+from streamproc.blocks.alphabet import ADAPTIVE, Alphabet, Loading
+from streamproc.blocks.counts import Counts, Layout
+from streamproc.blocks.old_counts import old_streams, upgraded
+from streamproc.blocks.readout import Readout
+from streamproc.blocks.report import MeterReport
+from streamproc.blocks.upstream import look_upstream
+from streamproc.channels.sequence import FOREVER, Changing, MatrixSequence, coherence_of, combine
 from streamproc.errors import InputError
-from streamproc.kernels.meters import ERROR_POWER, ERRORS, SIGNAL_POWER, compare_labels, compare_signals
-from streamproc.modulation.intervals import ber_interval, clustered_interval
-from streamproc.modulation.qam import Modulation, Qam, as_qams, grids_of, per_stream
+from streamproc.kernels.draws import follow_curves, moments_of, summarise
+from streamproc.kernels.meters import BITS, ERROR_POWER, SNR, compare_labels, compare_signals
+from streamproc.modulation.curves import curves_of, has_theory, theory_of
+from streamproc.modulation.theory import linear_snr
 from streamproc.runtime.block import Block
 from streamproc.runtime.ports import LABEL, SIGNAL
-from streamproc.values import Array, Real, as_count, decibels
+from streamproc.values import Array, Real, as_count
 
 UNKNOWN = -1.0  # the predicted SNR of a meter that was given none
 NO_ESTIMATE = np.empty((0, 0), SIGNAL)
 
 
+@runtime_checkable
+class Design(Protocol):
+    snr: Any
+    crosstalk: Any
+
+
+Values = ArrayLike | MatrixSequence | None
+
+
 class Meter(Block):
-    """What the meters share: a tally over channel draws, and the report made from it."""
+    """What the meters share: counts over channel draws, and the report made from them."""
 
     stateless = True
+    _labelled = False
 
     def __init__(
         self,
-        streams: int | None,
-        snr: ArrayLike | MatrixSequence | None,
+        snr: Values | Design,
+        snr_db: Values,
         coherence: int | None,
         theory_exact: bool,
+        theory_bound: bool,
+        trial_draws: int,
+        stack_length: int | None,
+        capacity: MatrixSequence | None,
+        alphabet: Alphabet | None = None,
     ) -> None:
-        self._streams, self._theory_exact = streams, theory_exact
-        self._coherence = coherence_of(snr) if coherence is None else as_count("coherence", coherence)
-        self._snr: Changing | None = None
-        self.reset(snr)
+        if capacity is not None and (not isinstance(capacity, MatrixSequence) or capacity.shape):
+            raise InputError("capacity must be a MatrixSequence with one number for each draw")
+        self._streams, self._capacity = alphabet and alphabet.streams, capacity
+        self._exact, self._bound = theory_exact, theory_bound
+        changes = {
+            coherence_of(one)
+            for one in (getattr(snr, "snr", snr), snr_db, capacity, alphabet and alphabet.given)
+        }
+        self._coherence = min(changes) if coherence is None else as_count("coherence", coherence)
+        if changes - {FOREVER, self._coherence}:
+            raise InputError("snr, loading and capacity must change with the meter's own coherence")
+        self._trial_draws = as_count("trial_draws", trial_draws)
+        self._stack_length = None if stack_length is None else as_count("stack_length", stack_length)
+        self._snr: Changing | float = UNKNOWN
+        summarise(), moments_of()  # compiled now, not in a running stream
+        self.reset(snr, snr_db=snr_db)
 
-    def reset(self, snr: ArrayLike | MatrixSequence | None = None) -> None:
-        """Forget the counts so far, and from now on compare with `snr`, if it is given."""
-        if snr is not None:
-            predicted = snr if isinstance(snr, MatrixSequence) else np.array(snr, float).reshape(1, -1)
-            if isinstance(predicted, np.ndarray) and not (np.isfinite(predicted) & (predicted >= 0)).all():
-                raise InputError("snr must be linear power ratios: finite, and not negative")
+    def reset(self, snr: Values | Design = None, *, snr_db: Values = None) -> None:
+        """Forget the counts so far, and from now on compare with `snr` or `snr_db`, if one is given."""
+        if isinstance(snr, Design):
+            snr, self._exact = snr.snr, self._exact and not (self._labelled and snr.crosstalk)
+        if snr is not None or snr_db is not None:
+            predicted = _predicted(snr, snr_db)
             if coherence_of(predicted) not in (FOREVER, self._coherence):
                 raise InputError("snr must change with the meter's own coherence")
             if self._streams not in (None, predicted.shape[-1]):
                 raise InputError(f"snr has {predicted.shape[-1]} values for {self._streams} streams")
             self._snr, self._streams = predicted, predicted.shape[-1]
-        self._tally = Tally(self._coherence, self._summarise)
+        self._begin()
 
-    def start(self) -> None:
-        self._streams = self.inputs[0].format.streams
-        if self._snr is None:
-            self._snr = np.full((1, self._streams), UNKNOWN)
+    def check_wiring(self) -> None:
+        found, streams = look_upstream(self.inputs[0]), self.inputs[0].format.streams
+        if self._labelled:
+            self._exact, self._bound = self._exact and not found.crosstalk, self._bound or found.decisions
+        if self._counts.empty and self._coherence == FOREVER:
+            self._coherence, self._trial_draws = found.coherence, self._trial_draws * found.trial_draws
+        if self._stack_length is None and self._coherence == found.coherence:
+            self._stack_length = found.stack_length
+        if self._counts.layout != (streams, self._coherence, self._trial_draws):
+            if not self._counts.empty:
+                raise InputError(f"a meter that has counted {self._streams} streams cannot take {streams}")
+            self._streams = streams
+            self._begin()
 
     def report(self) -> MeterReport:
         """The results so far. It may be called while the graph runs."""
-        sums = self._sums()
-        vectors, streams = int(sums["vectors"].sum()), range(self._streams or 0)
-
-        def mean_rate(name: str) -> float | None:
-            return float(sums[name].sum() / vectors) if vectors and 0 < sums[name].sum() < np.inf else None
-
-        reports = [
-            self._stream_report(k, vectors, {name: float(sums[name][k]) for name in SUMS}) for k in streams
-        ]
-        return MeterReport(vectors, mean_rate("rate"), mean_rate("measured_rate"), reports)
+        return Readout(self._counts, self._stack_length).report(
+            *self._modulations(), theory_exact=self._exact and not self._bound, theory_bound=self._bound
+        )
 
     def save(self) -> dict[str, Any]:
         """The counts as plain lists and numbers, fit for JSON."""
-        return self._tally.save()
+        return {
+            "streams": self._streams,
+            "coherence": None if self._coherence == FOREVER else self._coherence,
+            "trial_draws": self._trial_draws,
+            "stack_length": self._stack_length,
+            "theory_exact": bool(self._exact),
+            "theory_bound": bool(self._bound),
+            **self._counts.save(),
+        }
 
     def load(self, saved: dict[str, Any]) -> None:
         """Add the counts that a like meter saved from other positions, in another process, say."""
-        self._tally.load(saved)
+        old = "whole_draws" in saved
+        if (streams := old_streams(saved) if old else saved["streams"]) is None:
+            return
+        layout = Layout(streams, self._coherence, 1)
+        if not old:
+            layout = Layout(streams, saved["coherence"] or FOREVER, saved["trial_draws"])
+        if layout != self._counts.layout:
+            open_to_it = self._streams in (None, streams) and self._coherence in (FOREVER, layout.coherence)
+            if not (open_to_it and self._counts.empty):
+                raise InputError("these counts are from a meter with other streams, draws or trials")
+            self._streams, self._coherence, self._trial_draws = layout
+            self._begin()
+        self._exact = self._exact and saved.get("theory_exact", True)
+        self._bound = self._bound or saved.get("theory_bound", False)
+        self._stack_length = self._stack_length or saved.get("stack_length")
+        self._counts.load(upgraded(saved, layout, self._bits(0, 1)[0]) if old else saved)
 
-    def _sums(self) -> Sums:
-        return defaultdict(lambda: np.zeros(self._streams or 0), self._tally.sums())
-
-    def _blank(self, samples: int) -> tuple[int, Array]:
-        """How far into a draw this frame starts, and zeros for what is measured in each of its draws."""
-        position = self.position
-        draws = draws_in(position, samples, self._coherence)
-        return position % self._coherence, np.zeros((draws, 3, self._streams or 0))
-
-    def _record(self, samples: int, measured: Array) -> None:
-        assert self._snr is not None
-        position = self.position
-        predicted = during(self._snr, position, samples)
-        if len(predicted) < len(measured):
-            predicted = predicted.repeat(len(measured), axis=0)
-        self._tally.add(position, samples, measured, predicted)
-
-    def _summarise(self, vectors: Array, measured: Array, predicted: Array) -> Sums:
-        """A stream that has no power in a draw sends nothing, so that draw does not count for it."""
-        lengths = np.broadcast_to(vectors[:, None].astype(float), predicted.shape)
-        used, snr = lengths * (predicted != 0), predicted.clip(0)
-        errors, signal, error = (measured[:, k] * (used > 0) for k in (ERRORS, SIGNAL_POWER, ERROR_POWER))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = np.where((signal > 0) & (used > 1), signal / error, 0)
-        # The factors (n − 1)/n and (n − ½)/n take the bias out of a short draw's ratio and its logarithm.
-        terms = {
-            "vectors": vectors[:, None],
-            "used": used,
-            "draws": used > 0,
-            "errors": errors,
-            "errors_squared": errors**2,
-            "errors_by_used": errors * used,
-            "used_squared": used**2,
-            "theory": used * self._theory(snr),
-            "snr": used * snr,
-            "rate": used * np.log1p(snr) / np.log(2),
-            "measured_snr": (used - 1) * ratio,
-            "measured_rate": used * np.log1p(ratio * (1 - 0.5 / lengths)) / np.log(2),
-            "signal_power": signal,
-            "error_power": error,
-        }
-        return {name: values.sum(axis=0, dtype=float) for name, values in terms.items()}
-
-    def _stream_report(self, stream: int, vectors: int, sums: dict[str, float]) -> StreamReport:
-        name, symbol_bits = self._modulation_of(stream)
-        bits, errors = int(sums["used"]) * symbol_bits, int(sums["errors"])
-        interval = ber_interval(min(errors, bits), bits)
-        if bits and self._coherence < FOREVER:
-            mean = errors / sums["used"]
-            scatter = (
-                sums["errors_squared"] - 2 * mean * sums["errors_by_used"] + mean**2 * sums["used_squared"]
+    def process(self, *frames: Any, **_none: Any) -> None:
+        counts, position, samples = self._counts, self.position, frames[0].shape[1]
+        first, offset = divmod(position, self._coherence)
+        columns = counts.blank(position, samples)
+        vectors, draws, capacities = counts.layout.parts(columns)
+        snr = self._snr.window(first, len(vectors)) if isinstance(self._snr, MatrixSequence) else self._snr
+        draws[SNR].T[:], draws[BITS].T[:] = snr, self._bits(position, samples)
+        capacities[:] = self._capacity.window(first, len(vectors)) if self._capacity else 0
+        self._measure(frames, offset, draws)
+        if not draws[ERROR_POWER].sum() < np.inf:
+            stream = np.isfinite(draws[ERROR_POWER]).all(axis=1).argmin() + 1
+            raise InputError(
+                f"NaN or a huge value arrived on stream {stream}: a block before this one made it"
             )
-            draw_bits = self._coherence * symbol_bits
-            interval = clustered_interval(min(errors, bits), bits, int(sums["draws"]), scatter, draw_bits)
-        return StreamReport(
-            modulation=name,
-            snr_db=decibels(sums["snr"] / (vectors or 1)),
-            measured_snr_db=decibels(sums["measured_snr"] / (vectors or 1)),
-            bits=bits,
-            errors=errors,
-            ber=errors / bits if bits else None,
-            ber_interval=interval,
-            ber_theory=sums["theory"] / sums["used"] if bits and sums["snr"] else None,
-            theory_exact=self._theory_exact,
-        )
+        counts.add(first, columns)
 
-    def _theory(self, snr: Real) -> Real:
-        return np.zeros_like(snr)
+    def _begin(self) -> None:
+        layout = Layout(self._streams or 0, self._coherence, self._trial_draws)
+        self._counts = Counts(layout, self._labelled, self._theory)
 
-    def _modulation_of(self, stream: int) -> tuple[str, int]:
-        return "gaussian", 0
+    def _measure(self, frames: tuple[Any, ...], offset: int, draws: Array) -> None:
+        raise NotImplementedError
 
+    def _bits(self, position: int, samples: int) -> Array:
+        """Per symbol, (draws, streams)."""
+        return np.zeros((1, self._streams or 0))
 
-SUMS = (
-    *("used", "draws", "errors", "errors_squared", "errors_by_used", "used_squared"),
-    *("theory", "snr", "measured_snr"),
-)
+    def _theory(self, draws: Array) -> Real:
+        return np.zeros(draws.shape[1:])
+
+    def _modulations(self) -> tuple[list[str], list[bool]]:
+        """Each stream's name, and whether there is theory for it."""
+        return ["gaussian"] * (self._streams or 0), [False] * (self._streams or 0)
 
 
 class BerMeter(Meter):
-    """Counts the bits in which the labels at `input` differ from those at `reference`, per stream.
+    """Counts the bits and symbols in which the labels at `input` differ from `reference`, per stream.
 
-    Connect the decoder to `estimate` to measure each stream's SNR too, as Σ|s|² / Σ|ŝ − s|².
+    Connect the decoder to `estimate` to measure each stream's SNR too: with ŝ = g s + w in each channel
+    draw, it is |g|² E|s|² / E|w|². The meter finds a changing channel, crosstalk and decision feedback
+    by itself, where the library's blocks hold them.
 
     Args:
-        snr: each stream's predicted linear SNR, or a sequence of them. It adds theory to the report.
-        coherence: the vectors per channel draw, if the channel changes and `snr` does not say so.
-            The interval then takes draws, not bits, as its trials.
+        modulation: a constellation, one for each stream, or a `MatrixSequence` of bits per symbol.
+        snr: each stream's predicted linear SNR, a sequence of them, or a design. It adds theory.
+        coherence: the vectors per channel draw. The interval then takes draws, not bits, as its trials.
         theory_exact: false if the prediction rests on an assumption.
         modulo: true behind a `Modulo` block.
+        snr_db: in place of `snr`.
+        theory_bound: true if the prediction assumes correct decisions, and so is a lower bound.
+        trial_draws: how many consecutive draws make one independent trial.
+        stack_length: after how many draws the same ones come again. Once they have, the interval is of
+            the BER on those channels alone.
+        capacity: a sequence of each draw's capacity, whose mean goes in the report.
     """
+
+    _labelled = True
 
     def __init__(
         self,
-        modulation: Modulation,
-        snr: ArrayLike | MatrixSequence | None = None,
+        modulation: Loading,
+        snr: Values | Design = None,
         *,
         coherence: int | None = None,
         theory_exact: bool = True,
         modulo: bool = False,
+        snr_db: Values = None,
+        theory_bound: bool = False,
+        trial_draws: int = 1,
+        stack_length: int | None = None,
+        capacity: MatrixSequence | None = None,
     ) -> None:
-        self._qams, self._modulo = as_qams(modulation), modulo
+        self._alphabet, self._modulo = Alphabet(modulation), bool(modulo)
+        if modulo:
+            self._alphabet.require_qam()
         super().__init__(
-            len(self._qams) if isinstance(self._qams, tuple) else None, snr, coherence, theory_exact
+            snr,
+            snr_db,
+            coherence,
+            theory_exact,
+            theory_bound,
+            trial_draws,
+            stack_length,
+            capacity,
+            self._alphabet,
         )
         self.input = self.add_input(dtype=LABEL, streams=self._streams)
         self.reference = self.add_input("reference", LABEL, self._streams)
         self.estimate = self.add_input("estimate", streams=self._streams, optional=True)
+        self.input.meaning = self.reference.meaning = self._alphabet.meaning
         self._compare = compare_labels()
 
-    def start(self) -> None:
-        super().start()
-        self._grids = grids_of(self._per_stream())
+    def _begin(self) -> None:
+        if self._streams != self._alphabet.streams:
+            self._alphabet = Alphabet(self._alphabet.given, self._streams)
+        alphabet, streams = self._alphabet, self._streams or 0
+        self._kinds = (
+            np.full(streams, -1) if alphabet.loaded else alphabet.kinds(0, 1)[0, :streams].astype(int)
+        )
+        self._fixed_bits = np.array([[alphabet.members[kind].bits for kind in self._kinds]], float)
+        if self._coherence < FOREVER:
+            self._follow, self._curves = follow_curves(), curves_of(alphabet.members, self._modulo)
+        super()._begin()
 
-    def process(self, decided: Array, sent: Array, estimate: Array | None) -> None:
-        offset, measured = self._blank(sent.shape[1])
+    def _measure(self, frames: tuple[Any, ...], offset: int, draws: Array) -> None:
+        decided, sent, estimate = frames
+        tables = self._kinds, self._alphabet.grids, self._alphabet.points, self._modulo
         estimate = NO_ESTIMATE if estimate is None else estimate
-        self._compare(decided, sent, estimate, self._grids, self._modulo, offset, self._coherence, measured)
-        self._record(sent.shape[1], measured)
+        self._compare(decided, sent, estimate, *tables, offset, self._coherence, draws)
 
-    def _per_stream(self) -> tuple[Qam, ...]:
-        return per_stream(self._qams, self._streams or 0)
+    def _bits(self, position: int, samples: int) -> Array:
+        return self._alphabet.kinds(position, samples) if self._alphabet.loaded else self._fixed_bits
 
-    def _theory(self, snr: Real) -> Real:
-        qams, theory = self._per_stream(), np.zeros_like(snr)
-        for qam in set(qams):
-            same = [other == qam for other in qams]
-            theory[:, same] = qam.ber(snr[:, same], modulo=self._modulo)
-        return theory
+    def _theory(self, draws: Array) -> Real:
+        ber = np.empty(draws.shape[1:])
+        if self._coherence < FOREVER:
+            self._follow(self._curves, self._kinds, draws, ber)
+        else:
+            for kind in set(self._kinds):
+                snr = draws[SNR, self._kinds == kind].clip(0)
+                ber[self._kinds == kind] = theory_of(self._alphabet.members[kind], snr, self._modulo)
+        return ber
 
-    def _modulation_of(self, stream: int) -> tuple[str, int]:
-        qam = self._qams[stream] if isinstance(self._qams, tuple) else self._qams
-        return qam.name, qam.bits
+    def _modulations(self) -> tuple[list[str], list[bool]]:
+        members = [self._alphabet.members[kind] for kind in self._kinds]
+        return [ADAPTIVE if self._alphabet.loaded else one.name for one in members], list(
+            map(has_theory, members)
+        )
 
 
 class EvmProbe(Meter):
-    """Compares the signal at `input` with the one at `reference`: EVM, and SNR = 1 / EVM², per stream.
+    """Compares the signal at `input` with the one at `reference`: EVM and SNR, per stream.
 
     It measures rate with Gaussian symbols, which have no bits. The arguments are those of `BerMeter`.
     """
 
     def __init__(
         self,
-        snr: ArrayLike | MatrixSequence | None = None,
+        snr: Values | Design = None,
         *,
         coherence: int | None = None,
         theory_exact: bool = True,
+        snr_db: Values = None,
+        theory_bound: bool = False,
+        trial_draws: int = 1,
+        stack_length: int | None = None,
+        capacity: MatrixSequence | None = None,
     ) -> None:
-        super().__init__(None, snr, coherence, theory_exact)
+        super().__init__(
+            snr, snr_db, coherence, theory_exact, theory_bound, trial_draws, stack_length, capacity
+        )
         self.input = self.add_input(streams=self._streams)
         self.reference = self.add_input("reference", streams=self._streams)
         self._compare = compare_signals()
 
-    def process(self, estimate: Array, sent: Array) -> None:
-        offset, measured = self._blank(sent.shape[1])
-        self._compare(estimate, sent, offset, self._coherence, measured)
-        self._record(sent.shape[1], measured)
-
     @property
     def evm(self) -> Real:
-        """√(Σ|ŝ − s|² / Σ|s|²), shaped (streams,). NaN where there has been no signal."""
-        sums = self._sums()
+        """√(Σ|ŝ − s|² / Σ|s|²), shaped (streams,), with no gain removed. NaN where there was no signal."""
+        sums = Readout(self._counts, None).sums
         with np.errstate(divide="ignore", invalid="ignore"):
             evm: Real = np.sqrt(sums["error_power"] / sums["signal_power"])
         return evm
+
+    def _measure(self, frames: tuple[Any, ...], offset: int, draws: Array) -> None:
+        self._compare(frames[0], frames[1], offset, self._coherence, draws)
+
+
+def _predicted(snr: Values, snr_db: Values) -> Changing:
+    if isinstance(snr, MatrixSequence) and snr_db is None:
+        return snr
+    if isinstance(snr_db, MatrixSequence) and snr is None:
+        return combine(lambda stack: linear_snr(None, stack), snr_db)
+    predicted = linear_snr(snr, snr_db).reshape(1, -1).copy()  # type: ignore[arg-type]
+    if not np.isfinite(predicted).all():
+        raise InputError("snr must be linear power ratios: finite, and not negative")
+    return predicted

@@ -1,0 +1,163 @@
+"""Adding up what a meter measures, whichever thread or process saw each part.
+
+Vectors make up channel draws, and draws make up the independent trials of an interval. A fixed channel
+is one draw that never ends. Both are held as columns, whose first entry is their number of vectors.
+"""
+
+import copy
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamproc.channels.sequence import draws_in
+from streamproc.errors import InputError
+from streamproc.kernels.draws import STREAM_TERMS, SUMS, TOTAL_TERMS, moments_of, summarise
+from streamproc.kernels.meters import ROWS, SNR
+from streamproc.values import Array
+
+FITTED_DRAW = 8  # the fewest vectors in which a draw's gain is worth fitting
+
+
+class Layout(NamedTuple):
+    """What counts must agree on to be added up."""
+
+    streams: int
+    coherence: int
+    trial_draws: int
+
+    def rows(self, term: str) -> slice:
+        """Where a term lies in a trial's column."""
+        if term in TOTAL_TERMS:
+            return slice(TOTAL_TERMS.index(term), TOTAL_TERMS.index(term) + 1)
+        start = len(TOTAL_TERMS) + STREAM_TERMS.index(term) * self.streams
+        return slice(start, start + self.streams)
+
+    def weights(self) -> Array:
+        """The row that each row is divided by to give its mean: bits for errors, and otherwise vectors."""
+        rows = np.arange(len(TOTAL_TERMS) + len(STREAM_TERMS) * self.streams)
+        weights = np.zeros_like(rows)
+        for term, weight in (("all_errors", "all_bits"), ("errors", "bits"), ("theory", "bits")):
+            weights[self.rows(term)] = rows[self.rows(weight)]
+        return weights
+
+    def parts(self, columns: Array) -> tuple[Array, Array, Array]:
+        """Views of draws: their vectors, the kernels' (ROWS, streams, draws), and their capacities."""
+        return columns[0], columns[1:-1].reshape(ROWS, self.streams, columns.shape[1]), columns[-1]
+
+
+class Unfinished:
+    """Columns that wait for the rest of their `size` vectors. Their first `additive` entries add up."""
+
+    def __init__(self, size: int, additive: int) -> None:
+        self.size, self.additive = size, additive
+        self.columns: dict[int, Array] = {}
+
+    def settle(self, first: int, columns: Array) -> None:
+        """Complete the columns at each end with what has waited, or else keep them and leave zeros."""
+        for k in {0, columns.shape[1] - 1}:
+            column = columns[:, k]
+            if 0 < column[0] < self.size:
+                if (earlier := self.columns.pop(first + k, None)) is not None:
+                    column[: self.additive] += earlier[: self.additive]
+                if column[0] < self.size:
+                    self.columns[first + k] = column.copy()
+                    column[: self.additive] = 0
+
+
+class Counts:
+    """Sums over any number of draws, in flat memory.
+
+    `theory` gives the BER of each stream in each draw. `lost` names the figures that some counts,
+    loaded from an earlier version, cannot give.
+    """
+
+    def __init__(self, layout: Layout, labelled: bool, theory: Callable[[Array], Array]) -> None:
+        self.layout, self._labelled, self._theory = layout, labelled, theory
+        self._weights = layout.weights()
+        self.sums, self.moments = np.zeros((len(SUMS), layout.streams)), np.zeros((4, len(self._weights)))
+        self.lost: set[str] = set()
+        self._draws = Unfinished(layout.coherence, 1 + SNR * layout.streams)
+        self._trials = Unfinished(layout.coherence * layout.trial_draws, len(self._weights))
+        self._lock = threading.Lock()
+
+    @property
+    def empty(self) -> bool:
+        return not (self.moments.any() or self._draws.columns or self._trials.columns)
+
+    def blank(self, position: int, samples: int) -> Array:
+        """A column for each draw that a frame touches, with nothing but its vectors filled in."""
+        streams, coherence, _ = self.layout
+        columns = np.empty((2 + ROWS * streams, draws_in(position, samples, coherence)))
+        if columns.shape[1] > 1:
+            columns[0] = coherence
+            columns[0, -1] = (position + samples - 1) % coherence + 1
+        columns[0, 0] = min(samples, coherence - position % coherence)
+        return columns
+
+    def add(self, first: int, columns: Array) -> None:
+        """Take the columns of consecutive draws, from draw `first` on."""
+        with self._lock:
+            self._draws.settle(first, columns)
+        if columns.shape[1] > 1 or columns[0, 0]:
+            self._add_draws(first, columns)
+
+    def closed(self) -> "Counts":
+        """A copy in which unfinished draws and trials count as short ones."""
+        closed = Counts(self.layout, self._labelled, self._theory)
+        with self._lock:
+            closed.sums, closed.moments, closed.lost = self.sums.copy(), self.moments.copy(), set(self.lost)
+            closed._trials, draws = copy.deepcopy(self._trials), list(self._draws.columns.items())
+        for draw, column in draws:
+            closed._add_draws(draw, column[:, None].copy())
+        for column in closed._trials.columns.values():
+            closed.moments += moments_of()(column[:, None].copy(), self._weights)
+        return closed
+
+    def save(self) -> dict[str, Any]:
+        with self._lock:
+            return {
+                "sums": self.sums.tolist(),
+                "moments": self.moments.tolist(),
+                "lost": sorted(self.lost),
+                "draws": [[k, column.tolist()] for k, column in self._draws.columns.items()],
+                "trials": [[k, column.tolist()] for k, column in self._trials.columns.items()],
+            }
+
+    def load(self, saved: dict[str, Any]) -> None:
+        with self._lock:
+            self.sums += np.reshape(saved["sums"], self.sums.shape)
+            self.moments += np.reshape(saved["moments"], self.moments.shape)
+            self.lost.update(saved["lost"])
+        for trial, column in saved["trials"]:
+            self._add_trials(trial, np.array(column, float)[:, None])
+        for draw, column in saved["draws"]:
+            self.add(draw, np.array(column, float)[:, None])
+
+    def _add_draws(self, first: int, columns: Array) -> None:
+        _, coherence, trial_draws = self.layout
+        vectors, draws, capacities = self.layout.parts(columns)
+        terms, sums = np.empty((len(self._weights), len(vectors))), np.empty_like(self.sums)
+        terms[: len(TOTAL_TERMS)] = 0
+        terms[self.layout.rows("vectors")] = vectors
+        np.multiply(vectors, capacities, out=terms[TOTAL_TERMS.index("capacity")])
+        summarise()(
+            vectors, draws, self._theory(draws), self._labelled, coherence >= FITTED_DRAW, terms, sums
+        )
+        if trial_draws > 1:
+            starts = np.arange(-(first % trial_draws), len(vectors), trial_draws).clip(0)
+            terms = np.add.reduceat(terms, starts, axis=1)
+        self._add_trials(first // trial_draws, terms)
+        with self._lock:
+            self.sums += sums
+
+    def _add_trials(self, first: int, terms: Array) -> None:
+        if self.layout.trial_draws > 1:
+            with self._lock:
+                self._trials.settle(first, terms)
+        moments = moments_of()(terms, self._weights)
+        if np.isnan(moments[0].sum()):
+            raise InputError("the predicted snr or the capacity of a draw is not a finite number")
+        with self._lock:
+            self.moments += moments
