@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from streamproc.channels.grid import OfdmGrid, as_grid
@@ -11,8 +10,8 @@ from streamproc.channels.multipath import Multipath, as_multipath
 from streamproc.channels.noise import as_carrier_noise
 from streamproc.channels.sequence import FOREVER
 from streamproc.errors import InputError
+from streamproc.kernels.fourier import BATCH, convolve, tables
 from streamproc.kernels.matrix import multiply, pack
-from streamproc.kernels.spectra import mix_spectra
 from streamproc.mimo.algebra import hermitian_power
 from streamproc.runtime.block import Block
 from streamproc.values import Array
@@ -39,60 +38,48 @@ class TappedDelayLine(Block):
         *,
         seed: int | None = None,
     ) -> None:
-        from scipy import fft
-
         self.channel, self.grid, self.seed = as_multipath(channel), as_grid(grid), seed
         if grid.real:
             raise InputError("a tapped delay line takes complex baseband, so its grid cannot be real")
         receive, transmit = self.channel.shape
-        self._taps = len(self.channel.paths(grid))
-        self._symbols, self._nodes, self._weights = _interpolation(self.channel.doppler, grid)
-        self._size = fft.next_fast_len(grid.symbol_samples + self._taps - 1, real=True)
+        past = len(self.channel.paths(grid)) - 1
+        self._symbols, self._nodes, weights = _interpolation(self.channel.doppler, grid)
         span = self._symbols * grid.symbol_samples
-        self.input = self.add_input(streams=transmit, rate=span, history=self._taps - 1)
+        self._size, self._hop = _blocks(span, past)
+        lanes = np.pad(weights, [(0, 0), (0, -span % (BATCH * self._hop))]).reshape(
+            len(weights), -1, BATCH, self._hop
+        )
+        self._weights = lanes.swapaxes(2, 3).repeat(2, axis=3).reshape(len(weights), -1).astype(np.float32)
+        self.input = self.add_input(streams=transmit, rate=span, history=past)
         self.output = self.add_output(streams=receive, rate=span)
-        self._mix, self._multiply = mix_spectra(), multiply()
+        self._convolve, self._multiply = convolve(), multiply()
         root = hermitian_power(as_carrier_noise(noise, receive, grid.carriers, singular=True), 0.5)
         self._coloured = root.ndim == 3
         self._noise = pack(root) if self._coloured else pack(np.eye(receive), root)
-        self.channel.taps(grid, [0])  # any kernel compiles now
+        self.channel.response(grid, 0, 1)  # what it needs is loaded now, and not in a running stream
 
     def process(self, x: Array, out: Array) -> None:
-        clean = self._convolve(x, out.shape[1] // self.input.rate).reshape(out.shape)
-        if self._coloured:
-            self._colour(out)
-            out += clean
-        else:
-            self._multiply(clean, self._noise, FOREVER, self.random_key, self.position, out)
-
-    def _convolve(self, x: Array, spans: int) -> Array:
-        """Overlap-save, a symbol's length at a time. Moving taps are a weighted sum of fixed ones."""
         from scipy import fft
 
-        hop, past = self.grid.symbol_samples, self._taps - 1
-        windows = sliding_window_view(x, past + hop, axis=1)[:, ::hop]
-        spectra = fft.fft(windows.reshape(len(x), spans, self._symbols, -1), self._size)
-        starts = self.position + self.input.rate * np.arange(spans)
-        mixed = np.empty((self.channel.shape[0], *spectra.shape[1:]), np.complex64)
-        total = None
-        for node, weights in zip(self._nodes, self._weights, strict=True):
-            taps = np.moveaxis(self.channel.taps(self.grid, starts + node), 1, -1).astype(np.complex64)
-            self._mix(fft.fft(taps, self._size), spectra, mixed)
-            part = fft.ifft(mixed, overwrite_x=True)[..., past : past + hop]
-            if len(self._nodes) == 1:
-                return np.ascontiguousarray(part)
-            weighted = (part.view(np.float32) * weights).view(np.complex64)
-            total = weighted if total is None else np.add(total, weighted, out=total)
-        return np.asarray(total)
+        span = self.input.rate
+        starts = np.arange(self.position, self.position + out.shape[1], span)
+        taps = self.channel.taps(self.grid, np.add.outer(starts, self._nodes).ravel())
+        responses = fft.fft(np.moveaxis(taps, 1, -1).astype(np.complex64, "C"), self._size, norm="forward")
+        responses = responses.reshape(len(starts), -1, *responses.shape[1:])
+        self._convolve(x, responses, self._weights, self._hop, *tables(self._size), out)
+        if self._coloured:
+            out += self._coloured_noise(out.shape).reshape(out.shape)
+        else:
+            self._multiply(out, self._noise, FOREVER, self.random_key, self.position, out)
 
-    def _colour(self, out: Array) -> None:
-        grid = self.grid
-        first, symbols = (samples // grid.symbol_samples for samples in (self.position, out.shape[1]))
+    def _coloured_noise(self, shape: tuple[int, ...]) -> Array:
+        grid, (receive, samples) = self.grid, shape
+        first, symbols = self.position // grid.symbol_samples, samples // grid.symbol_samples
         spans = symbols // self._symbols
-        noise = np.empty((len(out), symbols * grid.carriers), np.complex64)
+        noise = np.empty((receive, symbols * grid.carriers), np.complex64)
         roots = np.tile(self._noise, (spans, 1, 1))
         self._multiply(noise[:0], roots, self._symbols, self.random_key, first * grid.carriers, noise)
-        grid.modulate(noise.reshape(len(out), spans, grid.carriers, self._symbols), out)
+        return grid.modulate(noise.reshape(receive, spans, grid.carriers, self._symbols))
 
 
 def _interpolation(doppler: float, grid: OfdmGrid) -> tuple[int, Array, Array]:
@@ -101,7 +88,7 @@ def _interpolation(doppler: float, grid: OfdmGrid) -> tuple[int, Array, Array]:
     The polynomial through q Chebyshev nodes misses a tone by 2 (π f T / 2)^q / q! at most, over a time T.
     """
     if not doppler:
-        return grid.slot_symbols, np.zeros(1, int), np.ones(1)
+        return grid.slot_symbols, np.zeros(1, int), np.ones((1, grid.slot_samples))
 
     def needed(symbols: int) -> int:
         reach = math.pi / 2 * doppler * symbols * grid.symbol_samples / grid.sample_rate
@@ -114,5 +101,12 @@ def _interpolation(doppler: float, grid: OfdmGrid) -> tuple[int, Array, Array]:
     everywhere, at_nodes = (
         np.polynomial.chebyshev.chebvander(times, count - 1) for times in (np.linspace(-1, 1, samples), nodes)
     )
-    weights = (everywhere @ np.linalg.inv(at_nodes)).T.reshape(count, symbols, -1)
-    return symbols, (nodes + 1) / 2 * (samples - 1), weights.repeat(2, axis=-1).astype(np.float32)
+    return symbols, (nodes + 1) / 2 * (samples - 1), (everywhere @ np.linalg.inv(at_nodes)).T
+
+
+def _blocks(span: int, past: int) -> tuple[int, int]:
+    """The FFT size that convolves a span with the least work, and the new samples in each transform."""
+    sizes = [max(16, 1 << past.bit_length()) << doublings for doublings in range(4)]
+    batches = {size: math.ceil(span / (size - past) / BATCH) for size in sizes}
+    size = min(sizes, key=lambda size: batches[size] * size * math.log2(size))
+    return size, math.ceil(span / batches[size] / BATCH)

@@ -12,7 +12,8 @@ from streamproc.channels.noise import as_carrier_noise
 from streamproc.channels.sequence import MatrixSequence, during
 from streamproc.errors import InputError
 from streamproc.mimo import receivers
-from streamproc.mimo.algebra import row_power
+from streamproc.mimo.algebra import row_power, total
+from streamproc.mimo.stacks import load_kernels, product
 from streamproc.runtime.block import Block
 from streamproc.values import Array, as_positive
 
@@ -52,6 +53,7 @@ class ChannelEstimator(Block):
             raise InputError(f"the precoder's coherence must be the grid's {grid.symbols} symbols")
         covariance = as_carrier_noise(noise, receive, grid.carriers)
         self._wiener = Wiener(channel, grid, covariance, as_positive("the pilots' power", power))
+        load_kernels()
         self._data = Pilots.of(grid, transmit).data
         self._receiver = receivers.zero_forcing if zero_forcing else receivers.mmse
         self.input = self.add_input(streams=receive, rate=grid.slot_vectors)
@@ -64,16 +66,19 @@ class ChannelEstimator(Block):
         for k, slot in enumerate(slots_of(vectors, self.grid).swapaxes(0, 1)):
             precoders = during(self._precoder, (first + k) * step, step)
             for frame, values in zip((out, snr), self._equalize(slot, precoders), strict=True):
-                frame[:, k * step : (k + 1) * step].reshape(shape)[:] = np.moveaxis(values, -1, 0)
+                frame[:, k * step : (k + 1) * step].reshape(shape)[:] = values.swapaxes(1, 2)
 
     def _equalize(self, slot: Array, precoders: Array) -> tuple[Array, Array]:
-        """Estimates and SNRs, (carriers, symbols, streams). A still channel has one SNR for all symbols."""
-        wiener = self._wiener
-        terms = wiener.whitener[:, None] @ wiener.estimate(slot) @ precoders[..., None, :, :]
-        scale = (1 + wiener.error * row_power(precoders).sum(axis=-1)[..., None]) ** -0.5
-        effective = (scale[..., None] * wiener.time) @ terms.reshape(*terms.shape[:2], -1)
-        effective = effective.reshape(*scale.shape, *terms.shape[2:])
+        """Estimates and SNRs, (streams, symbols, carriers). A still channel has one SNR for all symbols."""
+        wiener, times = self._wiener, len(self._wiener.time)
+        terms = [product(product(wiener.whitener, term), precoders) for term in wiener.estimate(slot)]
+        scale = (1 + wiener.error.T * total(row_power(precoders))) ** -0.5
+        # Stacks run through the carriers of one symbol, then of the next, with that as the fastest axis.
+        effective = (wiener.time @ np.stack([term.transpose(1, 2, 0) for term in terms], axis=2)) * scale
+        effective = effective.reshape(*effective.shape[:2], -1).transpose(2, 0, 1)
         rows, snr, _ = self._receiver(effective)
-        white = (wiener.whitener @ slot[..., self._data].swapaxes(0, 1)).swapaxes(1, 2) * scale[..., None]
-        bias = np.einsum("...ij,...ji->...i", rows, effective)
-        return (rows @ white[..., None])[..., 0] * receivers.reciprocal(bias * (snr > 0)), snr
+        bias = (rows * effective.swapaxes(1, 2)).sum(axis=2).real * (snr > 0)
+        rows = rows * (receivers.reciprocal(bias) * scale.reshape(-1, 1))[..., None]
+        rows = rows.transpose(1, 2, 0).reshape(*rows.shape[1:], times, -1)
+        white = product(wiener.whitener, slot[..., self._data].swapaxes(0, 1)).transpose(1, 2, 0)
+        return (rows * white).sum(axis=1), snr.T.reshape(len(rows), times, -1)

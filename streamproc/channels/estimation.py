@@ -98,14 +98,14 @@ class Wiener:
         self.error: Real = np.einsum("ksr,kr->ks", errors.clip(0), shares)
 
     def estimate(self, slot: Array) -> Complex:
-        """Σ_a F ĉ from (receive, carriers, symbols), shaped (carriers, columns of T, receive, transmit)."""
+        """Σ_a F ĉ from (receive, carriers, symbols), shaped (columns of T, carriers, receive, transmit)."""
         found = []
         for carriers, symbols, left, gains, right in self._antennas:
             heard = slot[:, carriers, symbols].T @ self._directions.conj()
             found.append(right @ (gains * (left @ heard)) @ self._directions.T)
         weights = np.stack(found, axis=-1)
-        channels = self._frequency @ weights.reshape(self._frequency.shape[1], -1)
-        return np.reshape(channels, (len(channels), -1, *weights.shape[1:]))
+        channels = weights.reshape(self._frequency.shape[1], -1).T @ self._frequency.T
+        return np.moveaxis(channels.reshape(-1, *weights.shape[1:], len(self._frequency)), -1, 1)
 
 
 def _strong_columns(matrix: Array, share: float) -> Array:

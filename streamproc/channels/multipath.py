@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from streamproc.channels.grid import OfdmGrid, as_grid
 from streamproc.channels.sequence import MatrixSequence
 from streamproc.errors import InputError
-from streamproc.mimo.checks import as_matrix
+from streamproc.mimo.checks import as_channel
 from streamproc.values import Array, Complex, Real
 
 
@@ -32,7 +32,8 @@ class Multipath(ABC):
 
     def response(self, grid: OfdmGrid, first: int, count: int, age: float = 0.0) -> Complex:
         """The taps' FFT `age` seconds before each slot's middle: (count, carriers, receive, transmit)."""
-        return on_carriers(self.taps(grid, _middles(grid, first, count, age)), grid, axis=1)
+        taps = self.taps(grid, _middles(grid, first, count, age))
+        return on_carriers(taps.transpose(2, 3, 0, 1), grid, axis=3).transpose(2, 3, 0, 1)  # as stacks lie
 
     def responses(self, grid: OfdmGrid, age: float = 0.0) -> MatrixSequence:
         """`response` as a sequence, with a matrix for each carrier of each slot."""
@@ -76,15 +77,16 @@ class ImpulseResponses(Multipath):
             raise InputError("the impulse response is ragged: its rows differ in length") from None
         if array.ndim not in (3, 4) or not array.size:
             raise InputError(f"taps must be shaped ([count,] taps, receive, transmit), not {array.shape}")
-        checked = as_matrix("the impulse response", array.reshape(-1, *array.shape[-2:]), stack=True)
-        self.stack = checked.reshape(-1, *array.shape[-3:])
+        checked = as_channel("the impulse response", array.reshape(-1, *array.shape[-2:]), stack=True)
+        self.stack = self.given = checked.reshape(-1, *array.shape[-3:])
+        self.count = len(self.stack)
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.stack.shape[2], self.stack.shape[3]
 
     def taps(self, grid: OfdmGrid, positions: ArrayLike) -> Complex:
-        taps: Complex = self.stack[np.asarray(positions, np.int64) // grid.slot_samples % len(self.stack)]
+        taps: Complex = self.stack[np.asarray(positions, np.int64) // grid.slot_samples % self.count]
         return taps
 
     def paths(self, grid: OfdmGrid) -> Array:
@@ -102,12 +104,11 @@ class FrequencyResponses(ImpulseResponses):
 
     def __init__(self, responses: ArrayLike) -> None:
         super().__init__(responses)
-        self.measured = self.stack
-        self.stack = np.fft.ifft(np.fft.ifftshift(self.measured, axes=1), axis=1)
+        self.stack = np.fft.ifft(np.fft.ifftshift(self.given, axes=1), axis=1)
 
     def response(self, grid: OfdmGrid, first: int, count: int, age: float = 0.0) -> Complex:
         slots = _middles(grid, first, count, age) // grid.slot_samples
-        responses: Complex = self.measured[slots % len(self.measured)]
+        responses: Complex = self.given[slots % self.count]
         return responses
 
     def late_power(self, grid: OfdmGrid) -> float:

@@ -78,17 +78,13 @@ class Tdl(Multipath):
         if self.doppler:
             gains = np.array([self._jakes(second) for second in seconds])
         else:
-            slots = samples.astype(np.int64) // grid.slot_samples
-            unique, places = np.unique(slots, return_inverse=True)
-            runs = np.split(unique, np.flatnonzero(np.diff(unique) > 1) + 1)
-            shape = scattered, *self.shape
-            gains = np.concatenate([gaussian_matrices(self._key, int(r[0]), len(r), shape) for r in runs])[
-                places
-            ]
-        left, right = self._antennas._roots
-        gains = gains if left is None else left @ gains
-        gains = (gains if right is None else gains @ right).reshape(len(samples), scattered, -1)
-        taps = paths[:, :scattered] @ gains
+            slots, shape = samples.astype(np.int64) // grid.slot_samples, (scattered, *self.shape)
+            if (np.diff(slots) == 1).all():
+                gains = gaussian_matrices(self._key, int(slots[0]), len(slots), shape)
+            else:
+                gains = np.concatenate([gaussian_matrices(self._key, k, 1, shape) for k in slots.tolist()])
+        gains = self._antennas.correlated(gains.reshape(-1, *self.shape)).reshape(len(samples), scattered, -1)
+        taps = (paths[:, :scattered] @ np.ascontiguousarray(gains).view(float)).view(complex)
         if sight:
             taps += paths[:, -1:] * np.exp(2j * np.pi * SIGHT_DOPPLER * self.doppler * seconds)[:, None, None]
         return np.reshape(taps, (len(samples), len(paths), *self.shape))

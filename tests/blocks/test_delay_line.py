@@ -108,7 +108,7 @@ def test_threads_and_frames_change_no_count(noise):
     [
         (np.ones((2, 2)), 1, "must be shaped"),
         ([[[np.nan]]], 1, "NaN"),
-        (np.ones((1, 2, 2)), np.ones((3, 1, 1)), "3 matrices, but there are 4 carriers"),
+        (np.ones((1, 2, 2)), np.ones((3, 1, 1)), "3 carriers, but there are 4"),
         (np.ones((1, 2, 2)), [[[1]], [[1]], [[-1]], [[1]]], "carrier 3"),
     ],
 )

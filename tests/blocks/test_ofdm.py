@@ -38,6 +38,16 @@ def test_symbols_are_sums_of_tones_and_come_back(grid, early):
     np.testing.assert_allclose(sp.run_block(demodulator, samples), vectors, atol=1e-5)
 
 
+@pytest.mark.parametrize("size", [1, 2, 4, 8, 32, 256])
+@pytest.mark.parametrize(("prefix", "symbols", "gaps"), [(0, 8, 1), (3, 14, 1), (40, 17, 3)])
+def test_many_symbols_of_a_power_of_two_are_the_same_tones(size, prefix, symbols, gaps):
+    grid = sp.OfdmGrid(size, prefix, symbols=symbols, used=sp.OfdmGrid(size).bins[::gaps])
+    vectors = ofdm_vectors(grid)
+    samples = sp.run_block(sp.OfdmModulator(grid), vectors)
+    np.testing.assert_allclose(samples, sum_of_tones(grid, vectors), atol=1e-5)
+    np.testing.assert_allclose(sp.run_block(sp.OfdmDemodulator(grid), samples), vectors, atol=1e-5)
+
+
 @pytest.mark.parametrize("real", [False, True])
 def test_a_long_symbol_keeps_the_energy_of_its_vectors(real):
     grid = sp.OfdmGrid(16384, 8192, used=range(30, 7000), real=real)
