@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamproc.channels.fading import Fading
+from streamproc.channels.tdl import Tdl
 from streamproc.errors import InputError
 from streamproc.formats.matrices import read_matrix
 
@@ -21,6 +23,15 @@ CORRELATIONS = {"rx": "receive_correlation", "tx": "transmit_correlation"}
 MODELS = {
     "rayleigh": ModelKind(Fading, CORRELATIONS, (), "rayleigh:4x4"),
     "rician": ModelKind(Fading, {"k": "k_factor", **CORRELATIONS}, ("k",), "rician:4x4,k=3"),
+    **{
+        name: ModelKind(
+            partial(Tdl, name),
+            {"spread": "spread", "doppler": "doppler", **CORRELATIONS},
+            ("spread",),
+            f"{name}:4x4,spread=100e-9,doppler=50",
+        )
+        for name in ("tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e")
+    },
 }
 
 

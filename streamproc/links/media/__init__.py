@@ -5,4 +5,8 @@ from streamproc.scenarios.network import Network
 
 
 def medium_of(network: Network, seed: int) -> Flat:
-    return Flat(network, seed)
+    if network.band is None:
+        return Flat(network, seed)
+    from streamproc.links.media.wideband import Wideband  # a flat link starts sooner without it
+
+    return Wideband(network, network.band, seed)

@@ -1,0 +1,60 @@
+"""The blocks between a wideband link's precoder and its decisions."""
+
+from dataclasses import dataclass, field
+
+from streamproc.blocks.delay_line import TappedDelayLine
+from streamproc.blocks.estimator import ChannelEstimator
+from streamproc.blocks.link import Channel
+from streamproc.blocks.matrix import LinearBlock
+from streamproc.blocks.ofdm import OfdmDemodulator, OfdmModulator
+from streamproc.blocks.pilots import PilotInserter
+from streamproc.channels.grid import OfdmGrid
+from streamproc.channels.multipath import FrequencyResponses, Multipath
+from streamproc.channels.sequence import MatrixSequence
+from streamproc.links.payloads.base import Payload
+from streamproc.links.schemes.linear import Linear
+from streamproc.links.wires import Wires
+from streamproc.mimo.algebra import hermitian_power
+from streamproc.runtime.ports import Output
+from streamproc.values import Complex
+
+
+def cross_band(wires: Wires, air: Output, channel: Multipath, grid: OfdmGrid, noise: Complex) -> Output:
+    """From the antennas' vectors to the receiver's, with any pilots among them."""
+    if grid.pilots:
+        air = wires.through(air, PilotInserter(grid, _pilot_power(wires)))
+    if not isinstance(channel, FrequencyResponses):
+        return wires.through(
+            air, OfdmModulator(grid), TappedDelayLine(channel, grid, noise), OfdmDemodulator(grid)
+        )
+    responses = MatrixSequence(channel.given.reshape(-1, *channel.shape), grid.slot_symbols)
+    if noise.ndim == 2:
+        return wires.through(air, Channel(responses, noise))
+    return wires.through(
+        air, LinearBlock(responses, MatrixSequence(hermitian_power(noise, 0.5), grid.slot_symbols))
+    )
+
+
+@dataclass(frozen=True)
+class Estimating(Linear):
+    """A linear scheme whose receiver knows only its precoder, its pilots and the channel's statistics."""
+
+    channel: Multipath = field(kw_only=True)
+    grid: OfdmGrid = field(kw_only=True)
+    noise: Complex = field(kw_only=True)
+
+    def receive(self, wires: Wires, user: int, received: Output, payload: Payload) -> Output:
+        precoder = wires.designed(user, lambda design: design.precoder)
+        estimator = ChannelEstimator(
+            self.channel,
+            self.grid,
+            self.noise,
+            precoder,
+            power=_pilot_power(wires),
+            zero_forcing=self.name == "zf",
+        )
+        return payload.decide(wires.through(received, estimator), None)
+
+
+def _pilot_power(wires: Wires) -> float:
+    return wires.network.power or 1.0
