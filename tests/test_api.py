@@ -49,7 +49,7 @@ def test_imports_keep_to_the_layers_of_the_architecture_page():
 
 
 def test_heavy_libraries_wait_until_they_are_used():
-    code = "import sys, streamproc.cli; print(*sys.modules)"
+    code = "import sys, streamproc.cli, streamproc.sweeps.sweep; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     heavy = "cvxpy dask h5py matplotlib pyqtgraph scipy.io scipy.signal sigmf sounddevice soundfile soxr"
     assert "numpy" in loaded and not loaded & set(heavy.split())

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from streamproc.blocks.recordings import sinks_in_folder
 from streamproc.blocks.throttle import Throttle
+from streamproc.limits import MAX_VECTORS
 from streamproc.links.model import Model, model_of
 from streamproc.links.networks import NETWORKS
 from streamproc.links.payloads import payload_for
@@ -16,6 +17,7 @@ from streamproc.links.stack import Stack
 from streamproc.links.wires import Wires
 from streamproc.runtime.graph import Flowgraph
 from streamproc.scenarios.scenario import Scenario
+from streamproc.values import as_count
 
 DEFAULT_VECTORS = 1_000_000
 
@@ -49,6 +51,7 @@ class Simulation:
             payloads[0].symbols = wires.through(payloads[0].symbols, Throttle(rate))
         stacks = [Stack(wires, k, payload, medium.scheme, medium.cross) for k, payload in enumerate(payloads)]
         self.users = NETWORKS[model.network.kind].wire(wires, stacks)
+        self._period = self.graph.period
         self._notes: list[str] = []
         self._earlier: dict[str, float] = defaultdict(float)  # seconds and energies of earlier runs
         self._rate, self._started = rate, False
@@ -56,14 +59,14 @@ class Simulation:
     @property
     def period(self) -> int:
         """The vectors in a frame of whole code blocks or OFDM slots. A run is rounded up to whole ones."""
-        return 1
+        return self._period
 
     @property
     def default_vectors(self) -> int:
-        """A million, rounded up to whole passes through a stack of channels."""
+        """A million, rounded up to whole passes through a stack of channels, and to whole periods."""
         network = self._model.network
         once = network.stack_length * network.coherence if network.stack_length and network.coherence else 1
-        return math.ceil(DEFAULT_VECTORS / once) * once
+        return math.ceil(math.ceil(DEFAULT_VECTORS / once) * once / self._period) * self._period
 
     def record(self, folder: str | os.PathLike[str]) -> None:
         """Save the signals of coming runs as SigMF: transmitted, received and decoded, for each user."""
@@ -82,6 +85,8 @@ class Simulation:
     ) -> None:
         """Begin to run in the background, until stopped if there is no count. Steer it through `graph`."""
         seconds = self._seconds()
+        if vectors is not None:
+            vectors = -(-as_count("vectors", vectors, 0, MAX_VECTORS) // self._period) * self._period
         self.graph.start(vectors, threads=threads, position=position)
         self._earlier["seconds"], self._started = seconds, True
 

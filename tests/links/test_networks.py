@@ -226,7 +226,7 @@ def test_streams_that_are_off_are_explained():
 
 
 def test_rates_under_csi_error_come_with_a_caution():
-    assert "not achievable" in sp.simulate(Scenario(channel=1, csi_error=0.1), 1000).notes[0]
+    assert "error in its stream's gain" in sp.simulate(Scenario(channel=1, csi_error=0.1), 1000).notes[0]
 
 
 def test_the_covariance_may_be_named_the_identity(tmp_path):

@@ -4,6 +4,7 @@ from typing import Any
 
 from streamproc.blocks.feedback import DecisionFeedback
 from streamproc.blocks.meters import BerMeter
+from streamproc.blocks.ml import MlDetector
 from streamproc.blocks.symbols import Mapper, Slicer, SymbolSource
 from streamproc.channels.sequence import Changing
 from streamproc.links.payloads.base import Payload
@@ -26,6 +27,9 @@ class Uncoded(Payload):
         self._count(self.wires.through(estimate, Slicer(self._qams)))
         self.wires.graph.connect(estimate, self.meter.estimate)
         return estimate
+
+    def detect(self, whitened: Output, channel: Changing) -> None:
+        self._count(self.wires.through(whitened, MlDetector(self._qams, channel)))
 
     def rebuilt(self) -> Output:
         return self.wires.through(self._decided, Mapper(self._qams))

@@ -9,6 +9,7 @@ from streamproc.blocks.link import Decoder, Precoder, Whitener
 from streamproc.channels.sequence import Changing, MatrixSequence
 from streamproc.links.payloads.base import Payload
 from streamproc.links.wires import Wires
+from streamproc.mimo.stacks import product
 from streamproc.mimo.transceiver import Transceiver, transceive, trimmed
 from streamproc.runtime.ports import Output
 from streamproc.values import Array
@@ -54,7 +55,9 @@ def feedback(wires: Wires, user: int) -> Changing | None:
 
 def effective_channel(wires: Wires, user: int) -> Changing:
     """W H V, from the precoder's input to the whitened signal, as the receiver knows it."""
-    return wires.designed(user, lambda design: design.whitener @ design.channel @ design.precoder)
+    return wires.designed(
+        user, lambda design: product(product(design.whitener, design.channel), design.precoder)
+    )
 
 
 def _in_deciding_order(design: Transceiver) -> Transceiver:
