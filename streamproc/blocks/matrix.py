@@ -19,7 +19,7 @@ from streamproc.errors import InputError
 from streamproc.kernels.matrix import multiply, pack
 from streamproc.mimo.algebra import rounding_of
 from streamproc.mimo.checks import as_matrix
-from streamproc.mimo.stacks import load_kernels, product
+from streamproc.mimo.stacks import is_small, load_kernels, packed_chain
 from streamproc.runtime.block import Block
 from streamproc.runtime.wiring import name_of
 from streamproc.values import Array
@@ -76,7 +76,7 @@ class LinearBlock(Block):
             if largest and not SINGLE_PRECISION[0] < largest < SINGLE_PRECISION[1]:
                 raise InputError(f"{name_of(self)} has a gain of {largest:.0e}, which complex64 cannot carry")
         if isinstance(matrix, MatrixSequence):
-            load_kernels("multiply_stacks")  # for merging
+            load_kernels("multiply_stacks", "multiply_chain")  # for merging
         self._noisy, self._coherence = noise_root is not None, coherence_of(matrix)
         self._affine = Affine(matrix, noise_root, combine(partial(pack, noise_root=noise_root), matrix))
 
@@ -105,9 +105,12 @@ class _Product(LinearBlock):
 
 def _multiplied_out(roots: list[Array | None], *matrices: Array) -> Array:
     """[A B] for a chain in which at most one block has noise, worked out in double precision."""
+    if is_small(*matrices):
+        k = next((k for k, root in enumerate(roots) if root is not None), len(matrices) // 2)
+        return packed_chain(list(matrices[k + 1 :]), matrices[k], list(matrices[:k]), roots[k])
     matrix, noise = matrices[0], roots[0]
     for following, root in zip(matrices[1:], roots[1:], strict=True):
-        matrix, noise = product(following, matrix), root if noise is None else product(following, noise)
+        matrix, noise = following @ matrix, root if noise is None else following @ noise
     if matrix.ndim == 2:
         # What is only this arithmetic's rounding is zero, and the kernel then skips it.
         reach = reduce(lambda so_far, following: following @ so_far, map(np.abs, matrices))

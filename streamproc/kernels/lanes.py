@@ -8,33 +8,77 @@ has room for whole groups. Seen as a stack, that is also the layout that is quic
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numpy import float64, uint64
+from numba.core import cgutils
+from numpy import float64
 
 from streamproc.kernels.compile import helper
 from streamproc.kernels.simd import Site, full, gives, interleave, load_whole
-from streamproc.kernels.vector import LANES, Vector, VectorType, shuffle
+from streamproc.kernels.vector import INDEX, LANES, Vector, VectorType, shuffle
 from streamproc.values import Array
 
 DRAWS = min(LANES // 2, 16)  # the doubles in two registers
+AHEAD = 2 * DRAWS
 STACK = types.Array(types.complex128, 3, "A", readonly=True)  # (draws, rows, columns), in any memory order
 Entry = tuple[Vector, Vector]
+
+
+def _prefetch(builder: Any, address: Any, offset: Any) -> None:
+    """A group touches more runs of memory than a processor follows by itself."""
+    ahead = cgutils.pointer_add(builder, address, offset, cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [ahead.type, INDEX, INDEX, INDEX])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [ahead, INDEX(0), INDEX(2), INDEX(1)])  # data, to be read, into the second level
 
 
 @gives(lambda array, start, vector: types.none)
 def store_at(site: Site, array: Any, start: Any, vector: Any) -> Any:
     """Write real numbers, or the parts of complex ones, from an entry of a flat array. All must exist."""
+    if site.kinds[0].dtype == types.complex64:
+        vector = site.builder.fptrunc(
+            vector, site.context.get_value_type(VectorType(types.float32, 2 * DRAWS))
+        )
     site.builder.store(vector, site.locate(array, start, vector.type)[0], align=1)
     return site.context.get_dummy_value()
 
 
-@gives(lambda array, start: types.UniTuple(VectorType(types.float64, DRAWS), 2))
-def _load_parts(site: Site, array: Any, start: Any) -> Any:
-    """The real and the imaginary parts of DRAWS neighbouring complex numbers."""
-    kind = site.context.get_value_type(VectorType(types.float64, 2 * DRAWS))
-    both = site.builder.load(site.locate(array, start, kind)[0], align=1)
-    parts = [shuffle(site.builder, both, both, [*range(part, 2 * DRAWS, 2)]) for part in (0, 1)]
-    return site.context.make_tuple(site.builder, site.result, parts)
+@gives(lambda stack, first, row, column: types.UniTuple(VectorType(types.float64, DRAWS), 2))
+def _gather(site: Site, stack: Any, first: Any, row: Any, column: Any) -> Any:
+    """One entry of DRAWS matrices. Lanes past the stack's end repeat its last matrix."""
+    builder, array = site.builder, site.context.make_array(site.kinds[0])(site.context, site.builder, stack)
+    count, strides = builder.extract_value(array.shape, 0), cgutils.unpack_tuple(builder, array.strides)
+    entry = builder.add(builder.mul(row, strides[1]), builder.mul(column, strides[2]))
+    pair, pieces = site.context.get_value_type(VectorType(types.float64, 2)), []
+    for lane in range(DRAWS):
+        draw, last = builder.add(first, first.type(lane)), builder.sub(count, count.type(1))
+        draw = builder.select(builder.icmp_signed("<", draw, last), draw, last)
+        offset = builder.add(builder.mul(draw, strides[0]), entry)
+        pieces.append(
+            builder.load(cgutils.pointer_add(builder, array.data, offset, pair.as_pointer()), align=1)
+        )
+        if lane % 4 == 0:
+            _prefetch(builder, array.data, builder.add(offset, builder.mul(strides[0], offset.type(AHEAD))))
+    evens, odds = (_joined(builder, pieces[k::2]) for k in (0, 1))
+    orders = ([k // 2 * 2 + k % 2 * DRAWS + part for k in range(DRAWS)] for part in (0, 1))
+    return site.context.make_tuple(
+        builder, site.result, [shuffle(builder, evens, odds, one) for one in orders]
+    )
+
+
+def _joined(builder: Any, pieces: list[Any]) -> Any:
+    if len(pieces) == 1:
+        return pieces[0]
+    low, high = _joined(builder, pieces[: len(pieces) // 2]), _joined(builder, pieces[len(pieces) // 2 :])
+    return shuffle(builder, low, high, [*range(2 * low.type.count)])
+
+
+@gives(lambda array, start: types.none)
+def _prepare(site: Site, array: Any, start: Any) -> Any:
+    address, size = site.locate(array, start, INDEX)[0], site.kinds[0].dtype.bitwidth // 8
+    for offset in range(AHEAD * size, (AHEAD + DRAWS) * size, 64):
+        _prefetch(site.builder, address, offset)
+    return site.context.get_dummy_value()
 
 
 @helper
@@ -62,23 +106,18 @@ def put(work: Array, row: int, column: int, entry: Entry) -> None:
 
 @helper
 def read(stack: Array, first: int, work: Array) -> None:
-    """Lanes past the stack's end repeat its last matrix, so a stack of one fills them all."""
-    count, rows, columns = stack.shape
-    neighbours = stack.strides[0] == 16 and first + DRAWS <= count
-    for row in range(rows):
-        for column in range(columns):
-            if neighbours:
-                start = first + (row * stack.strides[1] + column * stack.strides[2] >> 4)
-                put(work, row, column, _load_parts(stack, start))
-            else:
-                for lane in range(DRAWS):
-                    value = stack[uint64(min(first + lane, count - 1)), row, column]
-                    work[row, column, lane], work[row, column, DRAWS + lane] = value.real, value.imag
+    """The group that begins at draw `first`. A stack of one serves every group, and is read only once."""
+    if first < len(stack):
+        for row in range(stack.shape[1]):
+            for column in range(stack.shape[2]):
+                put(work, row, column, _gather(stack, first, row, column))
 
 
 @helper
 def write(out: Array, first: int, row: int, column: int, entry: Entry) -> None:
-    store_at(out, (row * out.shape[1] + column) * out.shape[2] + first, interleave(entry[0], entry[1]))
+    start = (row * out.shape[1] + column) * out.shape[2] + first
+    store_at(out, start, interleave(entry[0], entry[1]))
+    _prepare(out, start)
 
 
 @helper

@@ -27,28 +27,61 @@ from streamproc.kernels.simd import absolute, any_lane, sqrt, where
 from streamproc.kernels.vector import Vector
 from streamproc.values import Array
 
+FACTORS = reads("float64").copy(layout="A")
 ORTHOGONAL = 2.0**-102  # the squared cosine between two rows that rounding leaves, for each entry of them
 NEGLIGIBLE = 1e-40  # a row's power, beside the matrix's, that is far below any rank's threshold
 TINY = 1e-300  # keeps 0 / 0 at 0
 MOST_SWEEPS = 40  # a guard: about five are needed at 4×4, and nine at 22×22
 
 
-@kernel(STACK, STACK, "int64", writes("complex128", 3))
-def multiply_stacks(left: Array, right: Array, count: int, out: Array) -> None:
+@helper
+def _multiply(a: Array, b: Array, out: Array) -> None:
+    """Two columns at a time, which halves the loads from `a`. An odd last column is done twice."""
+    for row in range(len(a)):
+        for column in range(0, b.shape[1], 2):
+            beside = min(column + 1, b.shape[1] - 1)
+            one = two = zeros(), zeros()
+            for k in range(len(b)):
+                entry = get(a, row, k)
+                one, two = plus(one, entry, get(b, k, column)), plus(two, entry, get(b, k, beside))
+            put(out, row, column, one)
+            put(out, row, beside, two)
+
+
+@kernel(STACK, STACK, writes("complex128", 3))
+def multiply_stacks(left: Array, right: Array, out: Array) -> None:
     """out = left @ right. Either may be a stack of one, which serves for all."""
     (_, rows, inner), columns = left.shape, right.shape[2]
-    a, b = work_array(rows, inner), work_array(inner, columns)
-    for first in range(0, count, DRAWS):
-        if first < len(left):
-            read(left, first, a)
-        if first < len(right):
-            read(right, first, b)
+    a, b, c = work_array(rows, inner), work_array(inner, columns), work_array(rows, columns)
+    for first in range(0, max(len(left), len(right)), DRAWS):
+        read(left, first, a)
+        read(right, first, b)
+        _multiply(a, b, c)
+        for row in range(rows):
+            _write_row(out, first, c, row)
+
+
+@kernel(STACK, STACK, STACK, "float64", reads("complex128"), writes("complex64", 3))
+def multiply_chain(left: Array, middle: Array, right: Array, gain: float, beside: Array, out: Array) -> None:
+    """out = left @ [gain · middle @ right, beside], in one pass and rounded once. `beside` is one matrix."""
+    rows, (_, inner, between), columns = left.shape[1], middle.shape, right.shape[2]
+    a, b, c = work_array(rows, inner), work_array(inner, between), work_array(between, columns)
+    bc, abc = work_array(inner, columns), work_array(rows, columns)
+    for first in range(0, max(len(left), len(middle), len(right)), DRAWS):
+        read(left, first, a)
+        read(middle, first, b)
+        read(right, first, c)
+        _multiply(b, c, bc)
+        _multiply(a, bc, abc)
         for row in range(rows):
             for column in range(columns):
+                write(out, first, row, column, times(get(abc, row, column), gain))
+            for column in range(beside.shape[1]):
                 total = zeros(), zeros()
                 for k in range(inner):
-                    total = plus(total, get(a, row, k), get(b, k, column))
-                write(out, first, row, column, total)
+                    if beside[k, column] != 0:
+                        total = plus(total, get(a, row, k), (beside[k, column].real, beside[k, column].imag))
+                write(out, first, row, columns + column, total)
 
 
 @helper
@@ -113,13 +146,15 @@ def _find_rotation(work: Array, p: int, q: int, angles: Array, pair: int) -> boo
         alpha, beta, gamma = plus_power(alpha, a), plus_power(beta, b), plus_conjugate(gamma, a, b)
     overlap = plus_power(zeros(), gamma)
     turns = overlap > alpha * beta * (ORTHOGONAL * work.shape[1])
+    if not any_lane(turns):
+        return False
     half_gap = (alpha - beta) * 0.5
     radius = sqrt(half_gap * half_gap + overlap)
     side = absolute(half_gap) + radius
     scale = (zeros() + 1) / sqrt((radius + radius) * side)
     put(angles, pair, 0, (where(turns, side * scale, 1.0), zeros()))
     put(angles, pair, 1, times(gamma, where(turns, where(half_gap < 0, zeros() - scale, scale), 0.0)))
-    return bool(any_lane(turns))
+    return True
 
 
 @helper
@@ -136,15 +171,17 @@ def _orthogonalize(work: Array, rounds: Array, angles: Array) -> None:
     quiet = 0
     for _ in range(MOST_SWEEPS):
         for turn in range(len(rounds)):
-            quiet += 1
+            needed = 0  # a bit for each pair
             for pair in range(rounds.shape[1]):
-                if _find_rotation(work, rounds[turn, pair, 0], rounds[turn, pair, 1], angles, pair):
-                    quiet = 0
+                p, q = rounds[turn, pair, 0], rounds[turn, pair, 1]
+                needed |= _find_rotation(work, p, q, angles, pair) << pair
+            for pair in range(rounds.shape[1]):
+                if needed >> pair & 1:
+                    p, q = rounds[turn, pair, 0], rounds[turn, pair, 1]
+                    _rotate(work, p, q, get(angles, pair, 0)[0], get(angles, pair, 1))
+            quiet = 0 if needed else quiet + 1
             if quiet == len(rounds):
                 return
-            for pair in range(0 if quiet else rounds.shape[1]):
-                p, q = rounds[turn, pair, 0], rounds[turn, pair, 1]
-                _rotate(work, p, q, get(angles, pair, 0)[0], get(angles, pair, 1))
 
 
 @helper
@@ -227,3 +264,14 @@ def choose_columns(stack: Array, order: Array, out: Array) -> None:
         for column in range(out.shape[1]):
             for draw in range(len(stack)):
                 out[row, column, draw] = stack[draw, row, uint64(order[draw, column])]
+
+
+@kernel(STACK, FACTORS, "boolean", writes("complex128", 3))
+def scale_columns(stack: Array, factors: Array, conjugate: bool, out: Array) -> None:
+    """Column k of each matrix, or its conjugate, times factors[draw, k]."""
+    sign = -1.0 if conjugate else 1.0
+    for row in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            for draw in range(len(stack)):
+                entry, factor = stack[draw, row, column], factors[draw, column]
+                out[row, column, draw] = complex(entry.real * factor, entry.imag * factor * sign)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamproc.mimo.stacks import is_small, product, row_powers, svd
+from streamproc.mimo.stacks import is_small, product, row_powers, scaled, svd
 from streamproc.values import Array, Real
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -24,9 +24,9 @@ def row_power(matrix: Array) -> Real:
 
 
 def total(values: Real) -> Real:
-    """The sum over the last axis. A stack's is taken term by term: NumPy's order would follow its length."""
-    if values.ndim == 1:
-        return np.asarray(values.sum())
+    """The sum over the last axis. NumPy adds 8 terms or more in an order that follows a stack's length."""
+    if values.ndim == 1 or values.shape[-1] < 8:
+        return np.asarray(values.sum(axis=-1))
     return sum(np.moveaxis(values, -1, 0), np.zeros(values.shape[:-1]))
 
 
@@ -53,7 +53,7 @@ def hermitian_power(covariance: Array, exponent: float) -> Array:
     """The Hermitian matrix power S^exponent. A negative exponent needs a positive definite S."""
     values, vectors = svd(covariance)[1::-1] if is_small(covariance) else np.linalg.eigh(covariance)
     floor = EPSILON * values.max(axis=-1, keepdims=True) if exponent < 0 else 0
-    return product(vectors * (np.maximum(values, floor) ** exponent)[..., None, :], adjoint(vectors))
+    return product(scaled(vectors, np.maximum(values, floor) ** exponent), adjoint(vectors))
 
 
 def log_det(effective: Array) -> Real:

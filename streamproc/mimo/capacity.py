@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from streamproc.errors import InputError
 from streamproc.mimo.algebra import eigen_root, gram, hermitian_power, log_det, pour, rounding_of
 from streamproc.mimo.checks import as_channel, as_covariance, as_noise
-from streamproc.mimo.stacks import product, svd
+from streamproc.mimo.stacks import product, scaled, svd
 from streamproc.values import Array, Complex, Real, as_number
 
 
@@ -51,4 +51,4 @@ def water_filled_svd(white: Array, power: Array | float) -> tuple[Array, Real, A
     left, values, right = svd(white)
     values = np.where(values > rounding_of(white) * values[..., :1], values, 0)
     amplitudes = np.sqrt(pour(values**2, power))
-    return left, values * amplitudes, right * amplitudes[..., None, :]
+    return left, values * amplitudes, scaled(right, amplitudes)

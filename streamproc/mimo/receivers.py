@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from streamproc.mimo.algebra import adjoint, rounding_of, row_power, total
-from streamproc.mimo.stacks import is_small, product, qr, svd, take_columns
+from streamproc.mimo.stacks import is_small, product, qr, scaled, svd, take_columns
 from streamproc.values import Array, Real
 
 Filter = tuple[Array, Real, Array | None]
@@ -88,8 +88,9 @@ def receive(
 
 def reciprocal(values: Array) -> Array:
     """1 / x, and 0 for a dead stream's 0."""
-    result: Array = np.divide(1, values, out=np.zeros_like(values), where=values != 0)
-    return result
+    if values.all():
+        return 1 / values
+    return np.asarray(np.divide(1, values, out=np.zeros_like(values), where=values != 0))
 
 
 def _inverse(matrix: Array, rank: Array | None = None) -> Array:
@@ -97,7 +98,7 @@ def _inverse(matrix: Array, rank: Array | None = None) -> Array:
     kept = values > rounding_of(matrix) * values[..., :1]
     if rank is not None:
         kept &= np.arange(values.shape[-1]) < rank[..., None]
-    return product(right * reciprocal(values * kept)[..., None, :], adjoint(left))
+    return product(scaled(right, reciprocal(values * kept)), adjoint(left))
 
 
 def _augmented_qr(effective: Array) -> tuple[Array, Array, Array]:

@@ -12,7 +12,8 @@ import numpy as np
 from streamproc.values import Array, Real
 
 SMALL = 512  # entries: a group of such matrices stays in the second-level cache
-GROUP = 32  # whole groups of lanes, on any processor
+GROUP = 16  # whole groups of lanes, on any processor
+KERNELS = "multiply_stacks", "jacobi_svd", "orthonormalize", "choose_columns", "scale_columns", "row_powers"
 
 
 def product(left: Array, right: Array) -> Array:
@@ -20,11 +21,40 @@ def product(left: Array, right: Array) -> Array:
     if not is_small(left, right):
         return np.asarray(left @ right)
     for constant, stack in ((left, right), (right, left)):
-        if constant.ndim == 2 and np.array_equal(constant, constant[0, 0] * np.eye(len(constant))):
-            return stack if constant[0, 0] == 1 else stack * constant[0, 0]
-    (count,) = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
+        if (gain := gain_of(constant)) is not None:
+            return stack if gain == 1 else stack * gain
+    count = max(len(part) for part in (left, right) if part.ndim == 3)
     room, out = empty_stack(count, left.shape[-2], right.shape[-1])
-    _kernels().multiply_stacks()(_operand(left), _operand(right), count, room)
+    _kernels().multiply_stacks()(_operand(left), _operand(right), room)
+    return out
+
+
+def packed_chain(after: list[Array], middle: Array, before: list[Array], beside: Array | None) -> Array:
+    """after @ [middle @ before, beside] in single precision. The lists are in the order applied.
+
+    All must be small, and `beside` is one matrix or none.
+    """
+    gain = 1.0
+    while after and (factor := gain_of(after[0])) is not None:
+        gain, after = gain * factor, after[1:]
+    left, right = (
+        functools.reduce(lambda so_far, following: product(following, so_far), part or [np.eye(size)])
+        for part, size in ((after, middle.shape[-2]), (before, middle.shape[-1]))
+    )
+    beside = np.empty((middle.shape[-2], 0)) if beside is None else gain * beside
+    stacks = [_operand(part) for part in (left, middle, right)]
+    shape = left.shape[-2], right.shape[-1] + beside.shape[-1]
+    room, out = empty_stack(max(map(len, stacks)), *shape, dtype=np.complex64)
+    _kernels().multiply_chain()(*stacks, gain, np.ascontiguousarray(beside, np.complex128), room)
+    return out
+
+
+def scaled(matrix: Array, factors: Real, *, conjugate: bool = False) -> Array:
+    """Each column, or its conjugate, times its real factor. `factors` is (..., columns)."""
+    if not is_small(matrix):
+        return np.asarray((matrix.conj() if conjugate else matrix) * factors[..., None, :])
+    room, out = empty_stack(*matrix.shape)
+    _kernels().scale_columns()(_operand(matrix), np.asarray(factors, np.float64), conjugate, room)
     return out
 
 
@@ -77,6 +107,14 @@ def row_powers(matrix: Array) -> Real:
     return powers
 
 
+def gain_of(matrix: Array) -> float | None:
+    """g, if this is one matrix and equals g I for a real g."""
+    if matrix.ndim > 2 or matrix.shape[0] != matrix.shape[1]:
+        return None
+    gain = float(matrix[0, 0].real)
+    return gain if matrix.tolist() == (gain * np.eye(len(matrix))).tolist() else None
+
+
 def is_small(*matrices: Array) -> bool:
     """Whether these are small matrices, and one at least is a stack."""
     return max(matrix.ndim for matrix in matrices) == 3 and all(
@@ -93,7 +131,7 @@ def empty_stack(count: int, *shape: int, dtype: type = np.complex128) -> tuple[A
 
 def load_kernels(*names: str) -> None:
     """Compile now what a running stream may need later: these kernels, or else all."""
-    for name in names or ("multiply_stacks", "jacobi_svd", "orthonormalize", "choose_columns", "row_powers"):
+    for name in names or KERNELS:
         getattr(_kernels(), name)()
 
 

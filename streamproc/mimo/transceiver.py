@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from streamproc.errors import InputError
 from streamproc.mimo import receivers
 from streamproc.mimo.algebra import (
-    adjoint,
     eigen_root,
     gram,
     hermitian_power,
@@ -22,7 +21,7 @@ from streamproc.mimo.algebra import (
 )
 from streamproc.mimo.capacity import water_filled_svd
 from streamproc.mimo.checks import as_channel, as_covariance, as_noise, size_of
-from streamproc.mimo.stacks import product, svd
+from streamproc.mimo.stacks import product, scaled, svd
 from streamproc.mimo.uniform import uniform_precoder
 from streamproc.tables import Table, Tabular, cell
 from streamproc.values import Array, Complex, Real, as_number, decibels
@@ -70,7 +69,7 @@ class Transceiver(Tabular):
     @property
     def equalizer(self) -> Complex:
         """diag(1/φ) U^H, (D, N): from the whitened signal to estimates on the constellation's scale."""
-        return adjoint(self.decoder) * receivers.reciprocal(self.gains)[..., None]
+        return scaled(self.decoder, receivers.reciprocal(self.gains), conjugate=True).swapaxes(-1, -2)
 
     @property
     def snr_db(self) -> Real:
@@ -192,8 +191,8 @@ def transceive(
         root = precoder
     else:
         decoder, gains, precoder = _theorem_one(white, root)
-    capacity = sum_rate(gains**2)[()]
     snr, feedback, crosstalk = gains**2, None, False
+    capacity = sum_rate(snr)[()]
     if scheme in RECEIVERS:
         rank = np.asarray((gains > 0).sum(axis=-1))
         sent = uniform_precoder(precoder, gains) if scheme == "ucd" else root
