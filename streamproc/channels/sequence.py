@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 FOREVER = 1 << 62  # the coherence of a matrix that never changes
 BATCH_VECTORS = 1 << 18
-BATCH_DRAWS = 4096
+BATCH_DRAWS = 8192
 BATCH_BYTES = 1 << 22
 
 

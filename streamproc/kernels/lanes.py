@@ -24,7 +24,7 @@ STACK = types.Array(types.complex128, 3, "A", readonly=True)  # (draws, rows, co
 Entry = tuple[Vector, Vector]
 
 
-def _prefetch(builder: Any, address: Any, offset: Any) -> None:
+def prefetch(builder: Any, address: Any, offset: Any) -> None:
     """A group touches more runs of memory than a processor follows by itself."""
     ahead = cgutils.pointer_add(builder, address, offset, cgutils.voidptr_t)
     kind = ir.FunctionType(ir.VoidType(), [ahead.type, INDEX, INDEX, INDEX])
@@ -58,7 +58,7 @@ def _gather(site: Site, stack: Any, first: Any, row: Any, column: Any) -> Any:
             builder.load(cgutils.pointer_add(builder, array.data, offset, pair.as_pointer()), align=1)
         )
         if lane % 4 == 0:
-            _prefetch(builder, array.data, builder.add(offset, builder.mul(strides[0], offset.type(AHEAD))))
+            prefetch(builder, array.data, builder.add(offset, builder.mul(strides[0], offset.type(AHEAD))))
     evens, odds = (_joined(builder, pieces[k::2]) for k in (0, 1))
     orders = ([k // 2 * 2 + k % 2 * DRAWS + part for k in range(DRAWS)] for part in (0, 1))
     return site.context.make_tuple(
@@ -77,7 +77,7 @@ def _joined(builder: Any, pieces: list[Any]) -> Any:
 def _prepare(site: Site, array: Any, start: Any) -> Any:
     address, size = site.locate(array, start, INDEX)[0], site.kinds[0].dtype.bitwidth // 8
     for offset in range(AHEAD * size, (AHEAD + DRAWS) * size, 64):
-        _prefetch(site.builder, address, offset)
+        prefetch(site.builder, address, offset)
     return site.context.get_dummy_value()
 
 

@@ -8,6 +8,7 @@ from numpy import float32, uint64
 
 from streamproc.kernels.compile import helper, kernel, reads, writes
 from streamproc.kernels.gaussian import fill_noise
+from streamproc.kernels.lanes import prefetch
 from streamproc.kernels.simd import (
     Site,
     full,
@@ -53,7 +54,10 @@ def times_j(samples: Vector) -> Vector:
 def _load_weights(site: Site, array: Any, start: Any) -> Any:
     """The real and the imaginary parts of LANES neighbouring complex numbers, each part twice over."""
     kind = site.context.get_value_type(site.result.dtype)
-    both = site.builder.load(site.locate(array, start, kind)[0], align=1)
+    address = site.locate(array, start, kind)[0]
+    for line in range(0, 8 * LANES, 64):
+        prefetch(site.builder, address, 16 * LANES + line)
+    both = site.builder.load(address, align=1)
     parts = [shuffle(site.builder, both, both, [k & ~1 | part for k in range(PARTS)]) for part in (0, 1)]
     return site.context.make_tuple(site.builder, site.result, parts)
 

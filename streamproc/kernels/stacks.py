@@ -207,7 +207,7 @@ def _swap(work: Array, row: int, swaps: Vector) -> None:
 
 @helper
 def _normalize(given: Array, work: Array) -> Vector:
-    """Divide by the largest part, so that no power of an entry leaves the range, and copy. Returns it."""
+    """Copy, divided by the largest entry, so that no power of one leaves the range. Returns 1 / that."""
     largest = zeros() + TINY
     for row in range(len(given)):
         for k in range(given.shape[1]):
@@ -217,10 +217,8 @@ def _normalize(given: Array, work: Array) -> Vector:
     inverse = (zeros() + 1) / largest
     for row in range(len(given)):
         for k in range(given.shape[1]):
-            entry = times(get(given, row, k), inverse)
-            put(given, row, k, entry)
-            put(work, row, k, entry)
-    return largest
+            put(work, row, k, times(get(given, row, k), inverse))
+    return inverse
 
 
 @kernel(STACK, reads("int64", 3), writes("complex128", 3), writes("float64"), writes("complex128", 3))
@@ -239,9 +237,9 @@ def jacobi_svd(stack: Array, rounds: Array, left: Array, values: Array, right: A
         _orthogonalize(work, rounds, angles)
         _sort(work, powers)
         for row in range(rows):
-            store_at(values, row * values.shape[1] + first, _orthonormalize(work, row, 0, 0) * scale)
+            store_at(values, row * values.shape[1] + first, _orthonormalize(work, row, 0, 0) / scale)
             for k in range(rows):
-                put(other, row, k, _inner(given, k, work, row))
+                put(other, row, k, times(_inner(given, k, work, row), scale))
             _orthonormalize(other, row, row, 1)
             _write_row(left, first, work, row)
             _write_row(right, first, other, row)

@@ -46,9 +46,9 @@ def whitened(channel: ArrayLike, noise: ArrayLike | None) -> Complex:
     return product(hermitian_power(as_noise("noise", noise, matrix.shape[-2]), -0.5), matrix)
 
 
-def water_filled_svd(white: Array, power: Array | float) -> tuple[Array, Real, Array]:
-    """Decoder U, gains φ and precoder V = V_H P^½ for whitened channels (..., receive, transmit)."""
+def water_filled_svd(white: Array, power: Array | float, gain: float = 1) -> tuple[Array, Real, Array]:
+    """Decoder U, gains φ and precoder V = V_H P^½ for whitened channels gain · (..., receive, transmit)."""
     left, values, right = svd(white)
-    values = np.where(values > rounding_of(white) * values[..., :1], values, 0)
+    values = np.where(values > rounding_of(white) * values[..., :1], gain * values, 0)
     amplitudes = np.sqrt(pour(values**2, power))
     return left, values * amplitudes, scaled(right, amplitudes)

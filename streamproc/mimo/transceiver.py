@@ -21,7 +21,7 @@ from streamproc.mimo.algebra import (
 )
 from streamproc.mimo.capacity import water_filled_svd
 from streamproc.mimo.checks import as_channel, as_covariance, as_noise, size_of
-from streamproc.mimo.stacks import product, scaled, svd
+from streamproc.mimo.stacks import gain_of, is_small, product, scaled, svd
 from streamproc.mimo.uniform import uniform_precoder
 from streamproc.tables import Table, Tabular, cell
 from streamproc.values import Array, Complex, Real, as_number, decibels
@@ -184,13 +184,15 @@ def transceive(
 ) -> Transceiver:
     """The design for checked matrices or stacks, with dead streams left in as zeros."""
     whitener = hermitian_power(noise, -0.5)
-    white = product(whitener, channel)
+    # White noise only scales the singular values, which spares a stack a pass over its matrices.
+    gain = gain_of(whitener) if is_small(channel) and scheme not in RECEIVERS else None
+    white = channel if gain else product(whitener, channel)
     if root is None or scheme == "svd":
         budget = power if root is None else total(row_power(root))
-        decoder, gains, precoder = water_filled_svd(white, budget)
+        decoder, gains, precoder = water_filled_svd(white, budget, gain or 1)
         root = precoder
     else:
-        decoder, gains, precoder = _theorem_one(white, root)
+        decoder, gains, precoder = _theorem_one(white, root, gain or 1)
     snr, feedback, crosstalk = gains**2, None, False
     capacity = sum_rate(snr)[()]
     if scheme in RECEIVERS:
@@ -217,10 +219,14 @@ def trimmed(design: Transceiver) -> Transceiver:
     return replace(design, feedback=feedback, crosstalk=design.crosstalk and int(live.sum()) > 1, **columns)
 
 
-def _theorem_one(white: Array, root: Array) -> tuple[Array, Real, Array]:
-    decoder, gains, right = svd(product(white, root))
+def _theorem_one(white: Array, root: Array, gain: float) -> tuple[Array, Real, Array]:
+    decoder, values, right = svd(product(white, root))
     # What rounding leaves of a null direction scales with the two factors, not with their product.
-    scale = np.sqrt(total(row_power(white)) * total(row_power(root)))
-    arrives = gains > rounding_of(white) * scale[..., None]
-    precoder = product(root, right)
-    return decoder, gains * arrives, precoder if arrives.all() else precoder * arrives[..., None, :]
+    if is_small(white) and gain_of(root) is not None:
+        scale = np.sqrt(len(root) * total(values**2))
+    else:
+        scale = np.sqrt(total(row_power(white)) * total(row_power(root)))
+    arrives, precoder = values > rounding_of(white) * scale[..., None], product(root, right)
+    if arrives.all():
+        return decoder, gain * values, precoder
+    return decoder, gain * values * arrives, precoder * arrives[..., None, :]
