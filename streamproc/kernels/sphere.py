@@ -125,12 +125,12 @@ def _search(
             best[k] = FAR
         level, cost, radius, descended = streams - 1, float32(0), FAR, True
         while 0 <= level < streams:
-            k = uint64(level)
-            s, row = order[k], level * room
+            here = uint64(level)
+            s, row = order[here], level * room
             if descended:  # the cost of every point of this stream, after the choices above
-                rest, gain = z[k], r[k, s].real
+                rest, gain = z[here], r[here, s].real
                 for j in range(level + 1, streams):
-                    rest -= r[k, order[uint64(j)]] * chosen[uint64(j)]
+                    rest -= r[here, order[uint64(j)]] * chosen[uint64(j)]
                 for at in range(0, room, WIDTH):
                     re = load_whole(parts, 2 * np.int64(s) * room + at, WIDTH) * gain - rest.real
                     im = load_whole(parts, (2 * np.int64(s) + 1) * room + at, WIDTH) * gain - rest.imag
@@ -148,10 +148,10 @@ def _search(
             lane = first_lane(near == cost)
             store_whole(costs, row + group, where(lanes_of(~(1 << lane)), near, FAR))
             m = uint64(group + lane)
-            labels[s], chosen[k] = m, complex(points[s, 0, m], points[s, 1, m])
+            labels[s], chosen[here] = m, complex(points[s, 0, m], points[s, 1, m])
             if soft:
-                possible[k] = possible[level + 1] & allows[s, m]
-            if level and (not soft or cost < _reach(best, possible[k], lanes)):
+                possible[here] = possible[level + 1] & allows[s, m]
+            if level and (not soft or cost < _reach(best, possible[here], lanes)):
                 level, descended = level - 1, True
             elif soft and not level:
                 for at in range(0, lanes, WIDTH):

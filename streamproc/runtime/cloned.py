@@ -53,7 +53,8 @@ class ClonedPipeline(Pipeline):
             began = context.born = perf_counter()
             for node, remembers, frames, samples, profile in calls:
                 context.position = periods_before * samples
-                if node.call(*(self.history.added(node, frames) if remembers else frames)) is not None:
+                filled = node.call(*(self.history.added(node, frames) if remembers else frames))
+                if filled is not None and any(filled < size * node.pace * port.rate for port in node.outputs):
                     raise block_error(node.name, WiringError(MUST_FILL))
                 now = perf_counter()
                 profile.seconds += now - began

@@ -31,8 +31,7 @@ def to_svg(names: list[str], edges: list[Edge]) -> str:
     parts = []
     for route, (_, _, label) in zip(routes, edges, strict=True):
         *_, before, last = route
-        feeders = sorted(range(len(routes)), key=lambda k: y[routes[k][-2]])
-        feeders = [routes[k] for k in feeders if routes[k][-1] == last]
+        feeders = sorted((other for other in routes if other[-1] == last), key=lambda other: y[other[-2]])
         place = next(k for k, other in enumerate(feeders, 1) if other is route)
         ends = [y[k] for k in route[:-1]] + [y[last] + BOX * (place / (len(feeders) + 1) - 0.5)]
         path = f"M{right[route[0]]:.0f},{ends[0]:.0f}"

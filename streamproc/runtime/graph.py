@@ -129,7 +129,7 @@ class Flowgraph:
 
     @property
     def period(self) -> int:
-        """The fewest vectors in which every block takes whole steps. Only whole periods can be cloned."""
+        """The fewest vectors in which every block takes whole steps. Threads share whole periods."""
         if self._scheduler and self.running:
             return self._scheduler.plan.period
         return Plan(self._wiring, self.seed, merge=False).period

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from fractions import Fraction
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 from streamproc.errors import WiringError
@@ -50,14 +51,12 @@ class Plan:
             *(port.format.dtype.itemsize * port.format.streams * rate for port, rate in self._rates.items()),
         )
 
-    def held_by(self, start: int, vectors: int) -> tuple[str, str] | None:
-        """The block that keeps a run from being cloned across threads, and why."""
+    @cached_property
+    def hold(self) -> tuple[str, str] | None:
+        """The block that keeps the graph from being cloned across threads, and why."""
         for block, name in self.blocks.items():
             if not block.stateless:
                 return name, "it is not stateless"
-        for node in self.nodes:
-            if start % node.pace.denominator or vectors % node.pace.denominator:
-                return node.name, f"the run does not start and end on a multiple of {self.period:,} vectors"
         if self.period > LARGEST_FRAME and self.period * self.widest > LARGEST_PERIOD_BYTES:
             slowest = max(self.nodes, key=lambda node: node.pace.denominator)
             return slowest.name, f"the blocks' steps meet only every {self.period:,} vectors"

@@ -65,7 +65,8 @@ class Output(Port):
 
 
 def _reached(first: Iterable[Port | None], onward: Callable[[Any], Iterable[Port | None]]) -> list[Any]:
-    ports, blocks = list(first), {}
+    ports = list(first)
+    blocks: dict[Any, None] = {}
     for port in ports:
         if port and port.block not in blocks:
             blocks[port.block] = None

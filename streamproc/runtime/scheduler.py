@@ -14,17 +14,15 @@ from time import perf_counter
 from streamproc.errors import InputError, RunError
 from streamproc.runtime.blas import blas_threads
 from streamproc.runtime.block import Block
-from streamproc.runtime.cloned import ClonedPipeline
 from streamproc.runtime.context import current
 from streamproc.runtime.dispenser import Dispenser
+from streamproc.runtime.legs import Leg, legs_of
 from streamproc.runtime.node import block_error
 from streamproc.runtime.ordered import OrderedPipeline
 from streamproc.runtime.pipeline import Pipeline
-from streamproc.runtime.plan import LARGEST_FRAME, Plan
+from streamproc.runtime.plan import Plan
 from streamproc.runtime.profile import BlockProfile, Profile
 
-FRAMES_PER_SPAN = 8  # a thread takes this many at once, so threads seldom meet at the dispenser
-SPAN_BYTES = 1 << 25  # but fewer if a long period makes them large, so that a stop is prompt
 UNHEARD_SECONDS = 0.25  # an error that no `wait` has taken by then is logged
 
 _running: set["Scheduler"] = set()
@@ -50,25 +48,12 @@ class Scheduler:
         self.stopping, self.done = threading.Event(), threading.Event()
         self.error: BaseException | None = None
         self.plan, self._dispenser = plan, dispenser
-        self._start = start = dispenser.position
-        self._end = math.inf if vectors is None else start + vectors
-        self._held = plan.held_by(start, vectors or 0)
-        self._cloned = self._held is None
-        self._period = plan.period if self._cloned or plan.period <= max(frame_size, LARGEST_FRAME) else 1
-        self._span = max(frame_size // self._period, 1) * self._period
-        frame_size = self._span if self._cloned else min(frame_size, self._span)
-        self._pipelines: list[Pipeline]
-        if self._cloned:
-            frames = FRAMES_PER_SPAN * threads if vectors is None else -(-vectors // frame_size)
-            if not any(block._paces for block in plan.blocks):
-                fitting = int(SPAN_BYTES / plan.widest / frame_size)
-                self._span *= max(1, min(FRAMES_PER_SPAN, frames // threads, fitting))
-            clones = max(1, min(threads, frames))
-            self._pipelines = [ClonedPipeline(plan, frame_size, self.stopping) for _ in range(clones)]
-        else:
-            left = earlier._pipelines[0] if earlier and not earlier.error else None
-            self._pipelines = [OrderedPipeline(plan, frame_size, self.stopping, start, left)]
-        self._blas_threads = threads // len(self._pipelines)
+        self._threads = threads
+        end = math.inf if vectors is None else dispenser.position + vectors
+        left = earlier._leg.pipelines[0] if earlier and not earlier.error else None
+        self._legs = legs_of(plan, dispenser.position, end, threads, frame_size, self.stopping, left)
+        self._leg = self._legs[0]
+        self._pipelines = [pipeline for leg in self._legs for pipeline in leg.pipelines]
         self._started: list[Block] = []
         self._began, self._ended = perf_counter(), math.inf
         self._leader = threading.Thread(target=self._lead, name="streamproc", daemon=True)
@@ -110,12 +95,13 @@ class Scheduler:
             BlockProfile(same[0].name, sum(one.seconds for one in same), sum(one.samples for one in same))
             for same in zip(*(pipeline.profiles for pipeline in self._pipelines), strict=True)
         ]
-        first, (held_by, reason) = self._pipelines[0], self._held or (None, "")
+        widest = max((leg.pipelines for leg in self._legs), key=len)
+        held_by, reason = self.plan.hold or (None, "")
         return Profile(
             vectors=sum(pipeline.vectors for pipeline in self._pipelines),
             seconds=min(perf_counter(), self._ended) - self._began,
-            threads=len(self._pipelines),
-            frame_size=first.frame_size,
+            threads=len(widest),
+            frame_size=widest[0].frame_size,
             blocks=blocks,
             _latencies=sum((Counter(dict(one.latencies.counts)) for one in self._pipelines), Counter()),
             held_by=held_by,
@@ -133,27 +119,34 @@ class Scheduler:
     def _lead(self) -> None:
         if not self._duty.acquire(blocking=False):
             return
-        first, *others = self._pipelines
+        for leg in self._legs:
+            self._leg = leg
+            self._run_leg(leg)
+            if self.stopping.is_set():
+                break
+        self._conclude()
+
+    def _run_leg(self, leg: Leg) -> None:
+        start, (first, *others) = self._dispenser.position, leg.pipelines
         helpers = [
-            threading.Thread(target=self._work, args=(pipeline,), name="streamproc", daemon=True)
+            threading.Thread(target=self._work, args=(leg, pipeline), name="streamproc", daemon=True)
             for pipeline in others
         ]
         for helper in helpers:
             self._guarded(helper.start)
-        self._work(first)
+        self._work(leg, first)
         for helper in filter(threading.Thread.is_alive, helpers):
             helper.join()
-        if not self._cloned and (first.finished or self.stopping.is_set()):
-            self._dispenser.position = self._start + first.vectors
+        if isinstance(first, OrderedPipeline) and (first.finished or self.stopping.is_set()):
+            self._dispenser.position = start + first.vectors
             if first.vectors:
                 self._dispenser.mark = first.history.mark(self._dispenser.position)
-        self._conclude()
 
-    def _work(self, pipeline: Pipeline) -> None:
-        @blas_threads(self._blas_threads)
+    def _work(self, leg: Leg, pipeline: Pipeline) -> None:
+        @blas_threads(self._threads // len(leg.pipelines))
         def work() -> None:
             while not pipeline.finished and (
-                span := self._dispenser.take(self._span, self._end, self._period, self.stopping)
+                span := self._dispenser.take(leg.span, leg.end, leg.period, self.stopping)
             ):
                 start, stop, mark = span
                 try:

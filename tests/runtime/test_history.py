@@ -68,9 +68,15 @@ def test_a_delay_too_long_for_a_history_is_still_right():
 
 def test_the_profile_names_the_block_that_held_the_graph_to_one_thread():
     assert "Head held the graph to one thread: it is not stateless" in str(chain(Ramp(), sp.Head(9))[0].run())
-    profile = chain(Ramp(), decimate(3))[0].run(10)
-    assert profile.held_by == "lambda"
-    assert "multiple of 3 vectors" in str(profile)
+    profile = chain(Ramp(), decimate(10_007), decimate(10_009))[0].run(10)
+    assert profile.held_by == "lambda 2"
+    assert "only every 100,160,063 vectors" in str(profile)
+
+
+def test_the_whole_periods_of_any_run_are_cloned():
+    graph, sink = chain(Ramp(), sp.Delay(2), decimate(7), sp.Delay(1))
+    assert [graph.run(100, threads=2, frame_size=7).threads for _ in range(3)] == [2, 2, 2]
+    assert sink.data[0].tolist() == [0, 0, *range(5, 285, 7)]
 
 
 def test_a_long_period_is_cloned():

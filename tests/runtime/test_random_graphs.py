@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from runtime_blocks import Ramp, decimate, repeat, run_to_end
 
 import streamproc as sp
-from streamproc.runtime.cloned import ClonedPipeline
 from streamproc.runtime.ports import Output
 
 
@@ -132,7 +131,7 @@ def test_a_stateless_graph_matches_at_any_thread_count(data, frame_size, threads
     profile = run_to_end(graph, vectors, frame_size=frame_size, threads=threads)
     for sink, whole in expected:
         np.testing.assert_array_equal(sink.data, whole[:, : sink.data.shape[1]])
-    if isinstance(graph._scheduler._pipelines[0], ClonedPipeline):  # so every step was whole
+    if vectors % graph.period == 0:  # so every step was whole
         assert profile.threads == min(threads, math.ceil(vectors / profile.frame_size))
         assert_collected(expected)
 
