@@ -118,7 +118,7 @@ def design_scenario(scenario: Scenario, *, seed: int = 0) -> DesignReport:
     return DesignReport(
         network=network.kind,
         scheme=network.scheme,
-        draws=len(capacity),
+        draws=len(capacity) // network.carriers,
         iterations=sum(optimum.iterations for optimum in model.first.optima),
         converged=all(optimum.converged for optimum in model.first.optima),
         users=reports,
@@ -132,7 +132,7 @@ def design_scenario(scenario: Scenario, *, seed: int = 0) -> DesignReport:
 
 def _user_design(model: Model, user: int, capacities: Real, snr: Real) -> UserDesign:
     medium, capacity = model.medium, float(capacities.mean())
-    trials = np.add.reduceat(capacities, np.arange(0, len(capacities), medium.trial)) / medium.trial
+    trials = capacities.reshape(-1, model.network.carriers).mean(axis=1)
     sampled = len(trials) > 1 and not medium.repeats
     return UserDesign(
         transceiver=_first_draw(model.first.transceivers[user]),

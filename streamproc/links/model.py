@@ -11,6 +11,7 @@ from streamproc.errors import InputError
 from streamproc.links.draws import Draws
 from streamproc.links.loading import Loading, choose_loading
 from streamproc.links.media import medium_of
+from streamproc.mimo.stacks import product, svd
 from streamproc.modulation.qam import Qam
 from streamproc.scenarios.checking import check
 from streamproc.scenarios.network import AUTO, BROADCAST, GAUSSIAN, SNR_RANGE_DB, Network
@@ -78,7 +79,7 @@ class Model:
         """For each user, those of S_z⁻¹ H S_x H^H in all the sampled draws."""
         found = [
             [
-                np.linalg.svd(one.whitener @ draws.true[k, k] @ one.precoder, compute_uv=False).ravel() ** 2
+                svd(product(product(one.whitener, draws.true[k, k]), one.precoder))[1].ravel() ** 2
                 for k, one in enumerate(draws.transceivers)
             ]
             for draws in self.sample()

@@ -106,8 +106,10 @@ class Simulation:
 
     def _load(self, saved: dict[str, Any]) -> None:
         for k, (payload, counts) in enumerate(zip(self._payloads, saved["meters"], strict=True)):
-            older = saved.get("capacities")  # format 1 kept them apart from the meters
-            payload.load(counts | {"capacities": older, "user": k} if older else counts)
+            if "whole_draws" in counts:  # format 1, which kept the capacities apart
+                unbiased = not self._model.network.csi_error
+                counts = counts | {"capacities": saved["capacities"], "user": k, "unbiased": unbiased}
+            payload.load(counts)
         for name, total in saved["totals"].items():
             self._earlier[name] += float(total)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamproc.channels.fading import Fading
-from streamproc.modulation.qam import Qam
+from streamproc.modulation.constellation import Constellation
 from streamproc.scenarios.network import Network
 
 LISTED_ENTRIES = 4096  # a larger matrix is recorded by its digest
@@ -53,4 +53,6 @@ def _plain(value: Any) -> Any:
         return {"re": value.real.tolist(), "im": value.imag.tolist()}
     if isinstance(value, Fraction):
         return str(value)
-    return value.name if isinstance(value, Qam) else value
+    if isinstance(value, Constellation):
+        return _plain(value.points) if type(value) is Constellation else value.name
+    return value

@@ -10,6 +10,7 @@ import numpy as np
 from streamproc.errors import InputError
 from streamproc.formats.matrices import Axes, Matrices, arrange, load_matrices, read_matrix
 from streamproc.mimo.checks import as_matrix
+from streamproc.modulation.constellation import Constellation
 from streamproc.scenarios.channel_models import names_model, read_model
 from streamproc.values import as_number
 
@@ -42,6 +43,22 @@ def channel_value(name: str, value: Any, axes: Axes) -> Any:
         return load_matrices(given, axes=axes) if is_file else arrange(given, axes)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def names_points(value: object) -> bool:
+    """Whether a modulation is a file of points. A constellation's name has no dot."""
+    return isinstance(value, os.PathLike) or (isinstance(value, str) and "." in value)
+
+
+def read_points(name: str, source: Any, folder: Path | None) -> Constellation:
+    """From one row or column of complex numbers, or two real columns of I and Q."""
+    table = matrix_value(name, source, folder)
+    if table.shape[1:] == (2,) and len(table) > 1 and not table.imag.any():
+        table = table @ [1, 1j]
+    try:
+        return Constellation(np.squeeze(table))
+    except InputError as error:
+        raise InputError(f"{name}: {source}: {error}") from None
 
 
 def listed(name: str, value: Any) -> list[float]:

@@ -11,9 +11,10 @@ from streamproc.mimo._users import as_amount
 from streamproc.mimo.algebra import row_power
 from streamproc.mimo.checks import as_covariance, as_matrix, as_noise
 from streamproc.mimo.transceiver import as_root, root_of
-from streamproc.modulation.qam import Qam, as_qams
+from streamproc.modulation.constellation import Constellation
+from streamproc.modulation.qam import as_qams
 from streamproc.scenarios.channel_models import names_model
-from streamproc.scenarios.matrix_values import matrix_value
+from streamproc.scenarios.matrix_values import matrix_value, names_points, read_points
 from streamproc.scenarios.network import (
     AUTO,
     GAUSSIAN,
@@ -62,10 +63,14 @@ def _noise(name: str, value: Any, receive: int) -> Complex:
     return as_noise(name, matrix.item() if matrix.size == 1 else matrix, receive)
 
 
-def _modulation(owner: str, value: Any) -> Qam | tuple[Qam, ...] | str:
+def _modulation(owner: str, value: Any) -> Constellation | tuple[Constellation, ...] | str:
     if isinstance(value, str) and value.strip().lower() in (AUTO, GAUSSIAN):
         return value.strip().lower()
+    if names_points(value):
+        return read_points(f"{owner}modulation", value, None)
     try:
         return as_qams(value)
     except InputError as error:
-        raise InputError(f"{owner}modulation: {error}; or, for all streams, auto or gaussian") from None
+        raise InputError(
+            f"{owner}modulation: {error}; or, for all streams, auto, gaussian or a file"
+        ) from None

@@ -10,7 +10,7 @@ import numpy as np
 from streamproc.channels.fading import Fading
 from streamproc.errors import InputError
 from streamproc.mimo.algebra import gram, trace
-from streamproc.modulation.qam import Qam
+from streamproc.modulation.constellation import Constellation
 from streamproc.scenarios.coding import CodeRequest
 from streamproc.scenarios.schemes import ALAMOUTI, ML, as_scheme
 from streamproc.scenarios.wideband import Band
@@ -45,7 +45,7 @@ class Member:
     root: Complex | None  # of the covariance, if the user gave one
     power: float
     weight: float
-    modulation: Qam | tuple[Qam, ...] | str
+    modulation: Constellation | tuple[Constellation, ...] | str
 
     @property
     def covariance(self) -> Complex | None:
@@ -197,6 +197,10 @@ CONFLICTS: list[tuple[Callable[[Network], object], str]] = [
     (
         lambda n: n.scheme == ALAMOUTI and (n.coherence or 0) % 2,
         "alamouti sends pairs of vectors, so it needs an even coherence",
+    ),
+    (
+        lambda n: n.band and n.band.grid.pilots and n.scheme not in ("diagonal", "svd", "zf", "mmse"),
+        "with pilots the receiver is linear, so use diagonal, svd, zf or mmse, not {scheme}",
     ),
     (
         lambda n: n.scheme == ALAMOUTI and n.csi_error,

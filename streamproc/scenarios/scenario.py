@@ -11,6 +11,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from streamproc.channels.fading import Fading
+from streamproc.channels.tdl import Tdl
 from streamproc.modulation.qam import Modulation
 
 Matrix = ArrayLike | os.PathLike[str] | Mapping[str, Any]
@@ -61,31 +62,32 @@ class Primary:
 class Scenario:
     """One link, given by `channel`, or a `network` of `users`. It is checked when it is used.
 
-    A matrix is an array, a file name or inline text. A channel may also be a stack or a `Fading` model.
+    A matrix is an array, a file name or inline text. A channel may also be a stack, `Fading` or `Tdl`.
 
     Attributes:
         axes: what each axis of the channel's array is, such as "count,carrier,receive,transmit".
         normalize: scales a channel, or a stack as a whole, to a mean |h|² of 1.
-        noise: S_z, or a number for white noise of that power. The identity by default.
+        noise: S_z, or a number for white noise of that power. The identity by default. With OFDM it may
+            be one for each carrier.
         covariance, covariance_root, power, antenna_power: S_x, any R with R R^H = S_x, a linear power to
             share out at best, or a limit for each antenna. Give at most one; the default is a power of 1.
             S_x may be "identity".
         snr, ebn0: in dB. Either scales the noise: `snr` is power ÷ mean noise power per antenna, and
             `ebn0` is that ÷ the information bits in a vector.
-        modulation: one name or constellation, one for each stream, "auto" or "gaussian". With a code,
-            the default is "auto".
+        modulation: one name or constellation, one for each stream, a file of points, "auto" or "gaussian".
+            With a code, the default is "auto".
         target_ber, target_bler: what "auto" must meet, with no code and with one.
         code: "ldpc". `code_rate` is "auto", a fraction or one for each stream, `info_bits` is the size of
             a block, and `iterations` is the decoder's most.
         coherence: vectors for each draw of a changing channel. With OFDM, symbols: 14 by default.
         csi_error: the variance of the error in each entry of the channel that the design is made from.
         carriers, prefix, spacing: the OFDM grid, in carriers, samples and Hz.
-        pilots: the OFDM receiver estimates the channel.
+        pilots: the OFDM receiver estimates the channel. A number sets the pilot symbols in a slot.
         feedback_delay: the age in seconds of what an OFDM transmitter knows.
         network: "interference", "multiple-access" or "broadcast".
     """
 
-    channel: Matrix | Fading | None = None
+    channel: Matrix | Fading | Tdl | None = None
     axes: str | Sequence[str] | None = None
     normalize: bool = False
     noise: Matrix | None = None
@@ -108,7 +110,7 @@ class Scenario:
     carriers: int | None = None
     prefix: int | None = None
     spacing: float | None = None
-    pilots: bool = False
+    pilots: bool | int = False
     feedback_delay: float = 0.0
     network: str | None = None
     users: Sequence[User] = ()

@@ -13,7 +13,7 @@ from streamproc.errors import InputError
 from streamproc.formats.text import read_text
 from streamproc.limits import MAX_USERS
 from streamproc.scenarios.channel_models import names_model
-from streamproc.scenarios.matrix_values import files_named, matrix_value
+from streamproc.scenarios.matrix_values import files_named, matrix_value, names_points, read_points
 from streamproc.scenarios.scenario import Primary, Scenario, User
 from streamproc.values import as_count
 
@@ -115,6 +115,8 @@ def _read(kind: type, table: dict[str, Any], owner: str, folder: Path, wait: boo
     for key in keys.keys() & MATRICES:
         if not (key == "covariance" and is_identity(keys[key])):
             keys[key] = value_of(key, keys[key])
+    if names_points(keys.get("modulation")):
+        keys["modulation"] = read_points(owner + "modulation", keys["modulation"], folder)
     if isinstance(paths := keys.get("interference"), dict):
         keys["interference"] = {
             number: value_of(f"interference.{number}", path) for number, path in paths.items()

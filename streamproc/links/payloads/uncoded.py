@@ -21,7 +21,7 @@ class Uncoded(Payload):
         self.meter = BerMeter(self._qams, snr, modulo=self.loading.modulo, **metering)
         self.wires.graph.connect(source.labels, self.meter.reference)
 
-    def decide(self, estimate: Output, feedback: Changing | None) -> Output:
+    def decide(self, estimate: Output, feedback: Changing | None, snr: Output | None = None) -> Output:
         if feedback is not None:
             estimate = self.wires.through(estimate, DecisionFeedback(self._qams, feedback))
         self._count(self.wires.through(estimate, Slicer(self._qams)))
