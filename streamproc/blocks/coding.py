@@ -5,7 +5,7 @@ import numpy as np
 from streamproc.blocks.alphabet import Alphabet
 from streamproc.coding.framing import Framing
 from streamproc.errors import InputError
-from streamproc.kernels.framing import COUNTER_BYTES, deal_bits, draw_bytes, gather_llrs, scatter_bits
+from streamproc.kernels.framing import COUNTER_BYTES, deal_bits, draw_bytes, gather_labels, gather_llrs
 from streamproc.kernels.ldpc import decode_blocks, encode_blocks
 from streamproc.runtime.block import Block
 from streamproc.runtime.ports import LABEL
@@ -55,7 +55,7 @@ class FecEncoder(FrameBlock):
         self.input = self.add_input(dtype=BIT, streams=frame.streams, rate=frame.message_size)
         self.output = self.add_output(dtype=LABEL, streams=frame.streams, rate=frame.vectors)
         self.output.meaning = Alphabet(frame.modulation).meaning
-        for load in (encode_blocks, deal_bits, scatter_bits):
+        for load in (encode_blocks, deal_bits, gather_labels):
             load()
 
     def process(self, bits: Array, labels: Array) -> None:

@@ -26,13 +26,17 @@ class Rows(NamedTuple):
     starts: Array
     edges: Array
 
+    @classmethod
+    def of(cls, rows: list[Array]) -> "Rows":
+        return cls(np.cumsum([0, *map(len, rows)]), np.vstack(rows))
+
     def first(self, rows: int) -> "Rows":
         return Rows(self.starts[: rows + 1], self.edges)
 
 
-def graph_for(k: int, rate: float) -> int:
+def graph_for(k: Array | int, rate: Array | float) -> Array:
     """By section 7.2.2. A message too long for graph 2, which the standard would split, takes graph 1."""
-    return 2 if k <= 292 or (k <= 3824 and rate <= 0.67) or (k <= 3840 and rate <= 0.25) else 1
+    return np.where((k <= 292) | ((k <= 3824) & (rate <= 0.67)) | ((k <= 3840) & (rate <= 0.25)), 2, 1)
 
 
 def lifting_for(k: int, graph: int) -> int:
@@ -41,11 +45,17 @@ def lifting_for(k: int, graph: int) -> int:
     return next(z for z in LIFTINGS if columns * z >= k)
 
 
-@functools.cache
-def checks(graph: int, z: int) -> Rows:
+def checks(graph: int, z: int) -> list[Array]:
+    """The edges of each row."""
     table = _table(graph)
     edges = np.column_stack([table[:, 1], table[:, 2 + SET_OF_LIFTING[z]] % z])
-    return Rows(np.searchsorted(table[:, 0], range(ROWS[graph] + 1)), edges)
+    return np.split(edges, np.searchsorted(table[:, 0], range(1, ROWS[graph])))
+
+
+@functools.lru_cache(512)
+def decoding_order(graph: int, z: int, rows: int) -> Rows:
+    """The first rows. Those with fewest punctured columns, then fewest edges, go first: it saves iterations."""
+    return Rows.of(sorted(checks(graph, z)[:rows], key=lambda row: ((row[:, 0] < 2).sum(), len(row))))
 
 
 @functools.cache
@@ -54,13 +64,11 @@ def encoding_steps(graph: int, z: int) -> Rows:
 
     The four core rows add up to one that holds the first parity column alone. It stands in for the fourth.
     """
-    starts, edges = checks(graph, z)
-    core, parity = edges[: starts[CORE_ROWS]], MESSAGE_COLUMNS[graph]
+    rows = checks(graph, z)
+    core, parity = np.vstack(rows[:CORE_ROWS]), MESSAGE_COLUMNS[graph]
     shift = np.bitwise_xor.reduce(core[core[:, 0] == parity, 1])  # two of the three are equal, and cancel
     summed = (np.vstack([core[core[:, 0] < parity], [parity, shift]]) - [0, shift]) % [parity + 1, z]
-    rows = np.split(edges, starts[1:-1])
-    steps = [summed, *rows[: CORE_ROWS - 1], *rows[CORE_ROWS:]]
-    return Rows(np.cumsum([0, *map(len, steps)]), np.vstack(steps))
+    return Rows.of([summed, *rows[: CORE_ROWS - 1], *rows[CORE_ROWS:]])
 
 
 @functools.cache

@@ -9,7 +9,7 @@ from streamproc.coding.base_graphs import (
     CORE_ROWS,
     MESSAGE_COLUMNS,
     ROWS,
-    checks,
+    decoding_order,
     encoding_steps,
     graph_for,
     lifting_for,
@@ -51,7 +51,7 @@ class Ldpc5G:
             raise InputError(f"the code rate k/n is {self.rate:.4g}, but the limit is {HIGHEST_RATE}")
         if self.n % self.bits_per_symbol:
             raise InputError(f"n is {self.n}, not a multiple of {self.bits_per_symbol} bits per symbol")
-        graph = graph_for(self.k, self.rate) if self.base_graph is None else self.base_graph
+        graph = int(graph_for(self.k, self.rate)) if self.base_graph is None else self.base_graph
         object.__setattr__(self, "base_graph", as_count("base_graph", graph, most=2))
         as_count(f"k on base graph {graph}", self.k, most=LONGEST[graph])
 
@@ -87,7 +87,7 @@ class Ldpc5G:
             blocks = _blocks("llr", np.ascontiguousarray(given, np.float32), self.n)
         blocks = _transposed(blocks, self.n // self.bits_per_symbol)
         bits, counts = np.empty((len(blocks), self.k), np.uint8), np.empty(len(blocks), np.int32)
-        decode_blocks()(blocks, *checks(graph, z).first(rows), z, parity, self.iterations, bits, counts)
+        decode_blocks()(blocks, *decoding_order(graph, z, rows), z, parity, self.iterations, bits, counts)
         return bits.reshape(*given.shape[:-1], self.k), counts.reshape(given.shape[:-1])
 
     def _shape(self) -> tuple[int, int, int, int]:

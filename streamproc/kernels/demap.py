@@ -10,7 +10,19 @@ import numpy as np
 from numpy import float32, int32, uint32, uint64
 
 from streamproc.kernels.compile import helper, kernel, reads, writes
-from streamproc.kernels.simd import absolute, convert, full, load, load_whole, rint, store_whole, view, where
+from streamproc.kernels.simd import (
+    absolute,
+    convert,
+    full,
+    interleave,
+    load,
+    load_whole,
+    rint,
+    store,
+    store_whole,
+    view,
+    where,
+)
 from streamproc.kernels.vector import LANES, PARTS, Vector
 from streamproc.values import Array
 
@@ -43,9 +55,6 @@ def _axis(
     y: Vector, snr: Vector, bits: int, half_step: float32, modulo: bool, weights: Array, llrs: Array, at: int
 ) -> None:
     """Write an axis's LLRs, a vector for each bit, from entry `at` on."""
-    if bits == 1 and not modulo:
-        store_whole(llrs, at, y * snr * (-4 * half_step))
-        return
     levels = 1 << bits
     place, sharpness = y * (0.5 / half_step) + (levels - 1) / 2, snr * (4 * half_step * half_step)
     nearest = rint(place)
@@ -106,7 +115,8 @@ def demap(
         parts, row = all_parts[stream], out[stream]
         for draw in range(snrs.shape[1]):
             begins = draw * snr_coherence - snr_offset
-            each[max(begins, 0) : min(begins + snr_coherence, samples)] = snrs[stream, draw]
+            for start in range(max(begins, 0), min(begins + snr_coherence, samples), LANES):
+                store_whole(each, start, full(snrs[stream, draw], LANES))
         for draw in range(len(kinds)):
             kind, stop = kinds[draw, stream], min((draw + 1) * coherence - offset, samples)
             i_bits, q_bits, half_step = int(grids[kind, 0]), int(grids[kind, 1]), grids[kind, 2]
@@ -116,7 +126,15 @@ def demap(
                 for axis in range((half_step > 0) + (q_bits > 0)):
                     y = view(convert(pairs >> 32 * axis, uint32), float32)
                     bits = q_bits if axis else i_bits
-                    _axis(y, snr, bits, half_step, modulo, weights, llrs, axis * i_bits * LANES)
+                    if bits == 1 and not modulo:
+                        store_whole(llrs, axis * i_bits * LANES, y * snr * (-4 * half_step))
+                    else:
+                        _axis(y, snr, bits, half_step, modulo, weights, llrs, axis * i_bits * LANES)
+                if width == 2:  # what overhangs the draw is written again with the next
+                    store(
+                        row, 2 * start, interleave(load_whole(llrs, 0, LANES), load_whole(llrs, LANES, LANES))
+                    )
+                    continue
                 for bit in range(width):
                     for lane in range(min(LANES, stop - start)):
                         row[uint64((start + lane) * width + bit)] = llrs[uint64(bit * LANES + lane)]

@@ -1,10 +1,12 @@
 """Between code blocks and a frame's symbols, and the bits that go in and come out."""
 
-from numpy import uint8, uint32, uint64
+import numpy as np
+from numpy import uint8, uint16, uint32, uint64
 
 from streamproc.kernels.compile import kernel, reads, writes
 from streamproc.kernels.philox import COUNTERS, philox
-from streamproc.kernels.simd import interleave, store, view
+from streamproc.kernels.simd import convert, interleave, load, store, view
+from streamproc.kernels.vector import LANES, PARTS
 from streamproc.values import Array
 
 SIGN = uint32(1 << 31)
@@ -12,36 +14,42 @@ COUNTER_BYTES = 16
 
 
 @kernel(
-    reads("uint8", 1), reads("uint16", 1), "int64", "boolean", "int64", writes("uint32"), writes("uint32")
+    reads("uint8", 1), reads("uint16", 1), reads("uint32", 1), "boolean", writes("uint32"), writes("uint32")
 )
 def deal_bits(
-    bits: Array, scrambling: Array, stride: int, qam: bool, width: int, targets: Array, sources: Array
+    bits: Array, scrambling: Array, order: Array, qam: bool, origins: Array, sources: Array
 ) -> None:
-    """Find a place for each coded bit, (blocks, n), among symbols of `bits` bits each.
+    """Find a place for each coded bit among symbols of `bits` bits each.
 
-    The strongest bits of all symbols, taken `stride` apart, are dealt to the blocks in turn, then the next
-    strongest. A target is 16 · symbol + the bit's power of two. A source is the index of the bit's LLR,
-    with SIGN set if the bit is scrambled.
+    The strongest bits of all symbols, taken in `order`, are dealt to the blocks in turn, then the next
+    strongest. `origins` (width, symbols) gets the number of the coded bit that has each power of two in each
+    label. `sources` (blocks, n) gets the index of each coded bit's LLR, with SIGN set if it is scrambled.
     """
-    (blocks, n), block, bit, symbol = targets.shape, 0, 0, 0
+    (blocks, n), width, block, bit = sources.shape, len(origins), 0, 0
     for level in range(width):
-        for _ in range(len(bits)):
+        for symbol in order:
             if level < bits[symbol] and bit < n:
                 index = level // 2 + level % 2 * ((bits[symbol] + 1) // 2) if qam else level
                 power = bits[symbol] - 1 - index
-                targets[block, bit] = 16 * symbol + power
+                origins[power, symbol] = block * n + bit
                 sources[block, bit] = symbol * width + index + (scrambling[symbol] >> power & 1) * SIGN
                 block, bit = (block + 1, bit) if block + 1 < blocks else (0, bit + 1)
-            symbol += stride if symbol + stride < len(bits) else stride - len(bits)
 
 
-@kernel(reads("uint8"), reads("uint32", 1), writes("uint16"))
-def scatter_bits(coded: Array, targets: Array, labels: Array) -> None:
-    """Add coded bits (frames, bits) to labels (frames, symbols), modulo 2."""
+@kernel(reads("uint8"), reads("uint32"), writes("uint16"))
+def gather_labels(coded: Array, origins: Array, labels: Array) -> None:
+    """Add coded bits (frames, bits) to labels (frames, symbols), modulo 2. One past the last bit is a zero."""
+    bits, plane = np.zeros(coded.shape[1] + 1, uint8), np.empty(labels.shape[1], uint8)
     for frame in range(len(coded)):
-        bits, row = coded[frame], labels[frame]
-        for i in range(len(targets)):
-            row[uint64(targets[i] >> 4)] ^= bits[i] << (targets[i] & 15)
+        given, row = coded[frame], labels[frame]
+        for i in range(len(given)):
+            bits[i] = given[i]
+        for power in range(len(origins)):
+            origin = origins[power]
+            for i in range(len(row)):
+                plane[i] = bits[origin[i]]
+            for i in range(0, len(row), PARTS):
+                store(row, i, load(row, i, PARTS) ^ (convert(load(plane, i, PARTS), uint16) << power))
 
 
 @kernel(reads("uint32"), reads("uint32", 1), writes("uint32"))
@@ -50,7 +58,9 @@ def gather_llrs(llrs: Array, sources: Array, out: Array) -> None:
     for frame in range(len(llrs)):
         row, picked = llrs[frame], out[frame]
         for i in range(len(sources)):
-            picked[i] = row[uint64(sources[i] & ~SIGN)] ^ (sources[i] & SIGN)
+            picked[i] = row[uint32(sources[i] & ~SIGN)]
+        for i in range(0, len(sources), LANES):
+            store(picked, i, load(picked, i, LANES) ^ (load(sources, i, LANES) & SIGN))
 
 
 @kernel("uint64", "int64", writes("uint8"))
