@@ -66,11 +66,12 @@ class TappedDelayLine(Block):
         taps = self.channel.taps(self.grid, np.add.outer(starts, self._nodes).ravel())
         responses = fft.fft(np.moveaxis(taps, 1, -1).astype(np.complex64, "C"), self._size, norm="forward")
         responses = responses.reshape(len(starts), -1, *responses.shape[1:])
-        self._convolve(x, responses, self._weights, self._hop, *tables(self._size), out)
+        clean = np.empty_like(out)
+        self._convolve(x, responses, self._weights, self._hop, *tables(self._size), clean)
         if self._coloured:
-            out += self._coloured_noise(out.shape).reshape(out.shape)
+            np.add(clean, self._coloured_noise(out.shape).reshape(out.shape), out=out)
         else:
-            self._multiply(out, self._noise, FOREVER, self.random_key, self.position, out)
+            self._multiply(clean, self._noise, FOREVER, self.random_key, self.position, out)
 
     def _coloured_noise(self, shape: tuple[int, ...]) -> Array:
         grid, (receive, samples) = self.grid, shape

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from streamproc.blocks.delay_line import TappedDelayLine
 from streamproc.blocks.estimator import ChannelEstimator
 from streamproc.blocks.link import Channel
-from streamproc.blocks.matrix import LinearBlock
+from streamproc.blocks.matrix import MatrixMultiply
 from streamproc.blocks.ofdm import OfdmDemodulator, OfdmModulator
 from streamproc.blocks.pilots import PilotInserter
 from streamproc.channels.grid import OfdmGrid
@@ -27,12 +27,11 @@ def cross_band(wires: Wires, air: Output, channel: Multipath, grid: OfdmGrid, no
         return wires.through(
             air, OfdmModulator(grid), TappedDelayLine(channel, grid, noise), OfdmDemodulator(grid)
         )
-    responses = MatrixSequence(channel.given.reshape(-1, *channel.shape), grid.slot_symbols)
     if noise.ndim == 2:
-        return wires.through(air, Channel(responses, noise))
-    return wires.through(
-        air, LinearBlock(responses, MatrixSequence(hermitian_power(noise, 0.5), grid.slot_symbols))
-    )
+        return wires.through(air, Channel(_played(channel.given, grid), noise))
+    # A Channel has one S_z, so its noise is white, and is coloured afterwards: S_z^½ (S_z^−½ H x + w).
+    white = Channel(_played(hermitian_power(noise, -0.5) @ channel.given, grid))
+    return wires.through(air, white, MatrixMultiply(_played(hermitian_power(noise, 0.5), grid)))
 
 
 @dataclass(frozen=True)
@@ -58,3 +57,7 @@ class Estimating(Linear):
 
 def _pilot_power(wires: Wires) -> float:
     return wires.network.power or 1.0
+
+
+def _played(matrices: Complex, grid: OfdmGrid) -> MatrixSequence:
+    return MatrixSequence(matrices.reshape(-1, *matrices.shape[-2:]), grid.slot_symbols)
