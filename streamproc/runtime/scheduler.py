@@ -68,7 +68,7 @@ class Scheduler:
             self._prepare(block, block.start)
             self._started.append(block)
         for block in self._started:
-            self._prepare(block, block._begin)
+            self._prepare(block, block._all_started)
         self._began = perf_counter()
         self._leader.start()
 
