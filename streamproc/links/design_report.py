@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamproc.blocks.report import mean_cell
+from streamproc.coding.frame import CodeFrame
 from streamproc.links.model import Model, model_of
 from streamproc.links.notes import network_notes, user_notes
 from streamproc.links.reports import FORMAT, headed, primary_line, user_label
@@ -30,9 +31,11 @@ class UserDesign:
     modulations: list[str]
     notes: list[str]
     standard_error: float | None = None  # of the mean capacity, if the draws are a sample
+    frame: CodeFrame | None = None  # the codes, if one choice serves the whole run
 
     def to_dict(self) -> dict[str, Any]:
         receive, transmit = self.transceiver.channel.shape
+        codes = self.frame.codes if self.frame else [None] * len(self.snr)
         matrices = {name: getattr(self.transceiver, name) for name in MATRICES}
         return {
             "receive_antennas": receive,
@@ -45,9 +48,14 @@ class UserDesign:
                 for name, m in matrices.items()
             },
             "streams": [
-                {"snr_db": decibels(snr), "gain": float(gain), "modulation": modulation}
-                for snr, gain, modulation in zip(
-                    self.snr, self.transceiver.gains, self.modulations, strict=True
+                {
+                    "snr_db": decibels(snr),
+                    "gain": float(gain),
+                    "modulation": modulation,
+                    "code": code and {"info_bits": code.k, "coded_bits": code.n},
+                }
+                for snr, gain, modulation, code in zip(
+                    self.snr, self.transceiver.gains, self.modulations, codes, strict=True
                 )
             ],
             "notes": self.notes,
@@ -66,6 +74,7 @@ class UserDesign:
         capacity, rate = (mean_cell(mean, self.standard_error, 5) for mean in (self.capacity, self.rate))
         title = f"{name}capacity {capacity}, rate {rate} bit/s/Hz"
         tables = [Table(title, ["stream", "modulation", "gain", "SNR dB"], rows, self.notes)]
+        tables += self.frame.tables() if self.frame else []
         if rows and max(self.transceiver.channel.shape) <= LARGEST_SHOWN:
             shown = {"covariance S_x": "covariance", "precoder V": "precoder", "decoder U": "decoder"}
             tables += [_matrix_table(label, getattr(self.transceiver, key)) for label, key in shown.items()]
@@ -142,6 +151,7 @@ def _user_design(model: Model, user: int, capacities: Real, snr: Real) -> UserDe
         modulations=model.loadings[user].names,
         notes=user_notes(model, user),
         standard_error=float(trials.std(ddof=1) / np.sqrt(len(trials))) if sampled else None,
+        frame=model.loadings[user].frame,
     )
 
 

@@ -21,7 +21,10 @@ class Draws:
     transceivers: list[Transceiver]
     capacities: list[Array]  # of the true channels, with the covariances in use
     optima: list[Optimum] = field(default_factory=list)
-    snr: list[Real] = field(default_factory=list)  # predicted, once the model has said which streams are on
+    # Each stream's SNR, once the model has said which streams are on:
+    snr: list[Real] = field(default_factory=list)  # as it really is
+    believed: list[Real] = field(default_factory=list)  # by the receiver
+    expected: list[Real] = field(default_factory=list)  # by the transmitter
 
 
 def noise_at(network: Network, channels: Channels, roots: Sequence[Array | None], user: int) -> Array:

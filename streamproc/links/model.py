@@ -12,7 +12,7 @@ from streamproc.links.draws import Draws
 from streamproc.links.loading import Loading, choose_loading
 from streamproc.links.media import medium_of
 from streamproc.mimo.stacks import product, svd
-from streamproc.modulation.qam import Qam
+from streamproc.modulation.constellation import Constellation
 from streamproc.scenarios.checking import check
 from streamproc.scenarios.network import AUTO, BROADCAST, GAUSSIAN, SNR_RANGE_DB, Network
 from streamproc.scenarios.scenario import Scenario
@@ -32,14 +32,14 @@ class Model:
 
         def sampled_snr(user: int, powers: Real) -> Real:
             everyone = [*self.powers[:user], powers, *self.powers[user + 1 :]]
-            return np.vstack([self.medium.expected(self._predicted(d, everyone), user) for d in sample()])
+            return np.vstack([self._predicted(draws, everyone).expected[user] for draws in sample()])
 
         # A user hears those after it, so their powers are settled first.
-        for user, streams in reversed(list(enumerate(self.streams))):
+        for user, design in reversed(list(enumerate(self.first.transceivers))):
             modulo = network.kind == BROADCAST and any(self.streams[:user])
             try:
                 self.loadings[user] = choose_loading(
-                    network, user, streams, modulo, partial(sampled_snr, user)
+                    network, user, design, modulo, self.medium.frame_draws, partial(sampled_snr, user)
                 )
             except InputError as error:
                 raise InputError(f"user {user + 1}'s " * (len(self.streams) > 1) + str(error)) from None
@@ -54,7 +54,7 @@ class Model:
         return [loading.powers for loading in self.loadings]
 
     @property
-    def modulations(self) -> list[tuple[Qam, ...] | None]:
+    def modulations(self) -> list[tuple[Constellation, ...] | None]:
         return [loading.qams for loading in self.loadings]
 
     @property
@@ -113,7 +113,11 @@ class Model:
 
     def _predicted(self, draws: Draws, powers: list[Real] | None = None) -> Draws:
         users, powers = range(len(self.streams)), powers or self.powers
-        return replace(draws, snr=[self.medium.predict(draws, powers, user) for user in users])
+        draws = replace(draws, snr=[self.medium.predict(draws, powers, user) for user in users])
+        if not (self.network.code or self.network.uses(AUTO)):
+            return draws
+        believed = [self.medium.believed(draws, user) for user in users]
+        return replace(draws, believed=believed, expected=[self.medium.expected(draws, k) for k in users])
 
 
 def model_of(scenario: Scenario, seed: int) -> Model:

@@ -4,14 +4,14 @@ import numpy as np
 
 from streamproc.blocks.report import MeterReport
 from streamproc.links.model import Model
-from streamproc.scenarios.network import LINK, Network
+from streamproc.scenarios.network import AUTO, LINK, Network
 
 ROUNDING_SNR = 1e11  # near here, the rounding of complex64 begins to add to the noise
 WEAK_GAIN_DB = -20
 
 
 def user_notes(model: Model, user: int) -> list[str]:
-    design, notes = model.first.transceivers[user], []
+    design, code, notes = model.first.transceivers[user], model.network.code, []
     if not design.streams:
         if not design.channel.any():
             notes.append("The channel is zero, so there are no streams.")
@@ -28,6 +28,12 @@ def user_notes(model: Model, user: int) -> list[str]:
     if model.medium.scheme.joint:
         notes.append(
             "ml decides the streams together, so they have no SNR or theory. Its rate is the capacity."
+        )
+    if model.medium.scheme.joint and (model.network.uses(AUTO) or (code and not code.rates)):
+        notes.append("auto chooses from the SNRs of an mmse receiver, so ml could carry more.")
+    if code and design.feedback is not None and design.streams > 1 and not model.loadings[user].modulo:
+        notes.append(
+            "Streams are listed in the order of decoding. Each is cancelled as decoded, right or wrong."
         )
     if not model.powers[user].all():
         notes.append("A stream that is off counts in capacity and rate, but not in the measured rate.")

@@ -45,7 +45,8 @@ def _user_report(
     model: Model, user: int, meter: MeterReport, goodput: float | None, powers: dict[str, float | None]
 ) -> UserReport:
     capacity = meter.capacity if model.network.coherence else float(model.first.capacities[user])
-    goodput = goodput and goodput * model.medium.efficiency
+    if model.network.code and meter.vectors:
+        goodput = (goodput or 0) * model.medium.efficiency
     receive, transmit = model.network.antennas(user)
     probe = f"user {user + 1}"
     report = UserReport(

@@ -112,10 +112,11 @@ class RunReport(Tabular):
             capacity, rate = (self._sum_cell(name) for name in ("capacity", "measured_rate"))
             lines.append(f"Sum capacity {capacity}, measured sum rate {rate} bit/s/Hz.")
         speed = sum(stream.bits for stream in self.streams) / max(self.seconds, 1e-9) / 1e6
+        unit = "coded Mbit/s" if any(stream.code for stream in self.streams) else "Mbit/s"
         summary = f"{self.scheme}, seed {self.seed}: {self.vectors:,} vectors in {self.seconds:.2f} s"
         return [
             *headed(self.link, tables),
-            Table("", [], [], [*lines, *self.notes, summary + f", {speed:,.0f} Mbit/s" * (speed >= 1)]),
+            Table("", [], [], [*lines, *self.notes, summary + f", {speed:,.0f} {unit}" * (speed >= 1)]),
         ]
 
     def _sum_cell(self, name: str) -> str:

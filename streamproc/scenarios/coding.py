@@ -7,11 +7,11 @@ from streamproc.errors import InputError
 from streamproc.scenarios.matrix_values import listed
 from streamproc.scenarios.scenario import Scenario
 from streamproc.scenarios.schemes import plain_name
-from streamproc.values import as_count, as_positive
+from streamproc.values import as_count, as_number
 
 CODES = ("ldpc",)
 KEYS = "code_rate", "info_bits", "target_bler", "iterations"
-TARGET_BLER = 0.01
+TARGET_BLER, TARGET_RANGE = 0.01, (1e-6, 0.5)
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,7 @@ def code_request(scenario: Scenario) -> CodeRequest | None:
         return None
     if name not in CODES:
         raise InputError(f"unknown code {scenario.code!r}: use {', '.join(CODES)}")
-    target = TARGET_BLER if scenario.target_bler is None else as_positive("target_bler", scenario.target_bler)
-    if target >= 1:
-        raise InputError(f"target_bler must be below 1, not {target:g}")
+    target = TARGET_BLER if scenario.target_bler is None else scenario.target_bler
     automatic = isinstance(scenario.code_rate, str | None) and plain_name(scenario.code_rate) in (
         None,
         "auto",
@@ -44,7 +42,7 @@ def code_request(scenario: Scenario) -> CodeRequest | None:
         name=str(name),
         rates=None if automatic else tuple(map(_rate, listed("code_rate", scenario.code_rate))),
         info_bits=None if scenario.info_bits is None else as_count("info_bits", scenario.info_bits),
-        target_bler=target,
+        target_bler=as_number("target_bler", target, *TARGET_RANGE),
         iterations=None if scenario.iterations is None else as_count("iterations", scenario.iterations),
     )
 

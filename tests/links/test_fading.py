@@ -112,11 +112,9 @@ def test_csi_error_designs_from_the_estimate_and_sends_through_the_truth():
     sizes = (np.abs(sent.data) / np.abs(decoded.data)).reshape(draws, 20).mean(axis=1)
     law = stats.rice(np.sqrt(2 / variance), scale=np.sqrt(variance / 2))
     assert stats.kstest(sizes, law.cdf).pvalue > 1e-4
-    error = np.sqrt(variance) * gaussian(np.random.default_rng(0), 10**6)
-    rates = np.log2(1 + np.abs(1 + error) ** 2 / (np.abs(error) ** 2 + 1e-3))
-    assert [user.rate, user.measured_rate] == approx(
-        [rates.mean()] * 2, abs=SIGMAS * rates.std() / np.sqrt(draws)
-    )
+    # One stream has no crosstalk, so a receiver that learned its gain would lose nothing.
+    assert user.rate == approx(np.log2(1001))
+    assert user.measured_rate == approx(user.rate, abs=SIGMAS * np.sqrt(2 / (20 * draws)) / np.log(2))
     assert user.capacity == approx(np.log2(1001))
 
 

@@ -2,9 +2,12 @@
 
 from streamproc.links.loading import Loading
 from streamproc.links.payloads.base import Payload
+from streamproc.links.payloads.coded import Coded
 from streamproc.links.payloads.gaussian import Gaussian
 from streamproc.links.payloads.uncoded import Uncoded
 
 
 def payload_for(loading: Loading) -> type[Payload]:
+    if loading.frame or loading.frame_for:
+        return Coded
     return Gaussian if loading.qams is None else Uncoded

@@ -15,8 +15,9 @@ class Uncoded(Payload):
     meter: BerMeter
 
     def _send(self, snr: Changing, metering: dict[str, Any]) -> None:
-        self._qams = self.loading.qams or ()
-        source = SymbolSource(self._qams, len(self._qams))
+        qams, bits_for = self.loading.qams or (), self.loading.bits_for
+        self._qams = self.wires.changing(lambda d: bits_for(d.expected[self.user])) if bits_for else qams
+        source = SymbolSource(self._qams, len(qams))
         self.symbols = source.output
         self.meter = BerMeter(self._qams, snr, modulo=self.loading.modulo, **metering)
         self.wires.graph.connect(source.labels, self.meter.reference)
