@@ -69,7 +69,7 @@ class History:
             inputs: dict[Input, Array] = {}
             for port, feed in node.connected:
                 begin, end = low * port.rate - port.history, high * port.rate
-                frame = np.zeros((port.format.streams, end - begin), port.format.dtype)
+                frame = np.zeros((feed.format.streams, end - begin), feed.format.dtype)
                 if port.history:
                     _paste(frame, begin, floor[node] * port.rate - port.history, self._tails[port])
                 if feed in made:

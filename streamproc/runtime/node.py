@@ -37,7 +37,7 @@ class Node:
         """The block's `process`. What it raises is given the block's name, and what it returns is checked."""
         try:
             if any(map(unproven, self.outputs)):
-                filled = watched_call(self.block, self.name, frames)
+                filled = watched_call(self.block, self.name, self.outputs, frames)
             else:
                 filled = self.block.process(*frames)
             return None if filled is None else _as_filled(filled, frames[len(self.feeds) :])

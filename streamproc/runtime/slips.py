@@ -15,12 +15,14 @@ from streamproc.values import Array
 SAMPLES = 512  # more than a frame has streams
 
 
-def watched_call(block: Block, name: str, frames: tuple[Array | None, ...]) -> int | None:
+def watched_call(
+    block: Block, name: str, ports: list[Output], frames: tuple[Array | None, ...]
+) -> int | None:
     """Call `process` with a pattern at the start of its outputs, and warn if what is left of it shows a slip.
 
     An output that has been written once is not looked at again.
     """
-    outputs = zip(block.outputs, frames[len(block.inputs) :], strict=True)
+    outputs = zip(ports, frames[len(block.inputs) :], strict=True)
     watched = {port: out for port, out in outputs if out is not None and unproven(port) and _roomy(out)}
     for out in watched.values():
         out[0, :SAMPLES] = _pattern(out.dtype)[: out.shape[1]]

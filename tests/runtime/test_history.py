@@ -36,6 +36,19 @@ def test_chained_filters_are_cloned_and_match_scipy(threads):
     assert (profile.threads, profile.held_by, raw.data.shape) == (threads, None, (2, 2000))
 
 
+def test_merged_blocks_on_either_side_of_a_history_give_the_same_samples():
+    def received(**options):
+        before, after = [sp.Precoder([[2]]), sp.Channel([[1]])], [sp.Whitener([[4]]), sp.Precoder([[1j]])]
+        graph, sink = chain(sp.GaussianSource(), *before, sp.FirFilter([1, 2, 3]), *after)
+        assert len(graph.run(**options).blocks) == 5
+        return sink.data
+
+    whole = received(vectors=500, threads=1)
+    np.testing.assert_array_equal(
+        received(vectors=400, position=100, frame_size=9, threads=3), whole[:, 100:]
+    )
+
+
 def test_only_the_step_before_a_run_is_taken_again_and_no_sink_sees_it():
     graph, sink = chain(Ramp(), tallying := Tallying(), sp.Delay(4))
     graph.connect(tallying, early := sp.ArraySink())
