@@ -74,7 +74,7 @@ class FileSink(Block):
             try_writing(path)
         self._streams = streams
 
-    def _begin(self) -> None:
+    def _all_started(self) -> None:
         self._writer.open(self._streams)
         self._open = True
 
