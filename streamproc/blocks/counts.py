@@ -86,22 +86,26 @@ class Counts:
     def empty(self) -> bool:
         return not (self.moments.any() or self._draws.columns or self._trials.columns)
 
-    def blank(self, position: int, samples: int) -> Array:
-        """A column for each draw that a frame touches, with nothing but its vectors filled in."""
-        streams, coherence, _ = self.layout
-        columns = np.empty((2 + ROWS * streams, draws_in(position, samples, coherence)))
-        if columns.shape[1] > 1:
-            columns[0] = coherence
-            columns[0, -1] = (position + samples - 1) % coherence + 1
-        columns[0, 0] = min(samples, coherence - position % coherence)
-        return columns
+    def blank(self, position: int, samples: int) -> tuple[Array, int]:
+        """Columns with nothing but their vectors filled in, and how many draws the frame touches.
 
-    def add(self, first: int, columns: Array) -> None:
-        """Take the columns of consecutive draws, from draw `first` on."""
+        Zeros follow those draws, so that rows do not lie a power of two apart and fight over the cache.
+        """
+        streams, coherence, _ = self.layout
+        count = draws_in(position, samples, coherence)
+        columns = np.empty((2 + ROWS * streams, count if count == 1 else count + (8 - count) % 16))
+        if count > 1:
+            columns[0], columns[:, count:] = coherence, 0
+            columns[0, count - 1] = (position + samples - 1) % coherence + 1
+        columns[0, 0] = min(samples, coherence - position % coherence)
+        return columns, count
+
+    def add(self, first: int, columns: Array, count: int = 1) -> None:
+        """Take the columns of `count` consecutive draws, from draw `first` on."""
         with self._lock:
-            self._draws.settle(first, columns)
-        if columns.shape[1] > 1 or columns[0, 0]:
-            self._add_draws(first, columns)
+            self._draws.settle(first, columns[:, :count])
+        if count > 1 or columns[0, 0]:
+            self._add_draws(first, columns, count)
 
     def closed(self) -> "Counts":
         """A copy in which unfinished draws and trials count as short ones."""
@@ -135,7 +139,7 @@ class Counts:
         for draw, column in saved["draws"]:
             self.add(draw, np.array(column, float)[:, None])
 
-    def _add_draws(self, first: int, columns: Array) -> None:
+    def _add_draws(self, first: int, columns: Array, count: int = 1) -> None:
         _, coherence, trial_draws = self.layout
         vectors, draws, capacities = self.layout.parts(columns)
         terms, sums = np.empty((len(self._weights), len(vectors))), np.empty_like(self.sums)
@@ -146,7 +150,7 @@ class Counts:
             vectors, draws, self._theory(draws), self._labelled, coherence >= FITTED_DRAW, terms, sums
         )
         if trial_draws > 1:
-            starts = np.arange(-(first % trial_draws), len(vectors), trial_draws).clip(0)
+            starts = np.arange(-(first % trial_draws), count, trial_draws).clip(0)
             terms = np.add.reduceat(terms, starts, axis=1)
         self._add_trials(first // trial_draws, terms)
         with self._lock:

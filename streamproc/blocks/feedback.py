@@ -37,13 +37,19 @@ class _Canceller(QamBlock):
             self._across_draws = cancel_across_draws()
         self._feedback = packed
 
-    def _cancel_in_place(self, x: Array) -> None:
+    def _cancel(self, x: Array, out: Array) -> None:
         feedback = np.zeros((1, len(x), len(x)), np.complex64) if self._feedback is None else self._feedback
         alphabet, position, coherence = self._alphabet, self.position, coherence_of(feedback)
         cancel = self._across_draws if coherence < SHORT_DRAW and not alphabet.loaded else self._in_turn
         matrices = during(feedback, position, x.shape[1])
         cancel(
-            matrices, position % coherence, coherence, *alphabet.during(position, x.shape[1]), self._modulo, x
+            matrices,
+            position % coherence,
+            coherence,
+            *alphabet.during(position, x.shape[1]),
+            self._modulo,
+            x,
+            out,
         )
 
 
@@ -76,8 +82,7 @@ class DecisionFeedback(_WithFeedback):
         super().__init__(modulation, feedback)
 
     def process(self, estimate: Array, out: Array) -> None:
-        out[:] = estimate
-        self._cancel_in_place(out)
+        self._cancel(estimate, out)
 
 
 class TomlinsonHarashima(_WithFeedback):
@@ -93,10 +98,10 @@ class TomlinsonHarashima(_WithFeedback):
         self.dither = self.add_input("dither", streams=self._streams, optional=True)
 
     def process(self, symbols: Array, interference: Array, dither: Array | None, out: Array) -> None:
-        np.subtract(symbols, interference, out=out)
+        wanted = symbols - interference
         if dither is not None:
-            out += dither
-        self._cancel_in_place(out)
+            wanted += dither
+        self._cancel(wanted, out)
 
 
 class Modulo(_Canceller):
@@ -107,8 +112,7 @@ class Modulo(_Canceller):
         self.dither = self.add_input("dither", streams=self._streams, optional=True)
 
     def process(self, estimate: Array, dither: Array | None, out: Array) -> None:
-        np.subtract(estimate, 0 if dither is None else dither, out=out)
-        self._cancel_in_place(out)
+        self._cancel(estimate if dither is None else estimate - dither, out)
 
 
 def _packed(feedback: ArrayLike | MatrixSequence) -> Changing:

@@ -14,7 +14,7 @@ from streamproc.blocks.upstream import look_upstream
 from streamproc.channels.sequence import FOREVER, Changing, MatrixSequence, coherence_of, combine
 from streamproc.errors import InputError
 from streamproc.kernels.draws import follow_curves, moments_of, summarise
-from streamproc.kernels.meters import BITS, ERROR_POWER, SNR, compare_labels, compare_signals
+from streamproc.kernels.meters import BITS, SNR, compare_labels, compare_signals, find_fault
 from streamproc.modulation.curves import curves_of, has_theory, theory_of
 from streamproc.modulation.theory import linear_snr
 from streamproc.runtime.block import Block
@@ -66,6 +66,7 @@ class Meter(Block):
         self._trial_draws = as_count("trial_draws", trial_draws)
         self._stack_length = None if stack_length is None else as_count("stack_length", stack_length)
         self._snr: Changing | float = UNKNOWN
+        self._find_fault = find_fault()
         summarise(), moments_of()  # compiled now, not in a running stream
         self.reset(snr, snr_db=snr_db)
 
@@ -80,7 +81,7 @@ class Meter(Block):
             if self._streams not in (None, predicted.shape[-1]):
                 raise InputError(f"snr has {predicted.shape[-1]} values for {self._streams} streams")
             self._snr, self._streams = predicted, predicted.shape[-1]
-        self._begin()
+        self._recount()
 
     def check_wiring(self) -> None:
         found, streams = look_upstream(self.inputs[0]), self.inputs[0].format.streams
@@ -94,7 +95,7 @@ class Meter(Block):
             if not self._counts.empty:
                 raise InputError(f"a meter that has counted {self._streams} streams cannot take {streams}")
             self._streams = streams
-            self._begin()
+            self._recount()
 
     def report(self) -> MeterReport:
         """The results so far. It may be called while the graph runs."""
@@ -127,7 +128,7 @@ class Meter(Block):
             if not (open_to_it and self._counts.empty):
                 raise InputError("these counts are from a meter with other streams, draws or trials")
             self._streams, self._coherence, self._trial_draws = layout
-            self._begin()
+            self._recount()
         self._exact = self._exact and saved.get("theory_exact", True)
         self._bound = self._bound or saved.get("theory_bound", False)
         self._stack_length = self._stack_length or saved.get("stack_length")
@@ -136,20 +137,19 @@ class Meter(Block):
     def process(self, *frames: Any, **_none: Any) -> None:
         counts, position, samples = self._counts, self.position, frames[0].shape[1]
         first, offset = divmod(position, self._coherence)
-        columns = counts.blank(position, samples)
-        vectors, draws, capacities = counts.layout.parts(columns)
-        snr = self._snr.window(first, len(vectors)) if isinstance(self._snr, MatrixSequence) else self._snr
-        draws[SNR].T[:], draws[BITS].T[:] = snr, self._bits(position, samples)
-        capacities[:] = self._capacity.window(first, len(vectors)) if self._capacity else 0
+        columns, count = counts.blank(position, samples)
+        _, draws, capacities = counts.layout.parts(columns)
+        snr = self._snr.window(first, count) if isinstance(self._snr, MatrixSequence) else self._snr
+        draws[SNR].T[:count], draws[BITS].T[:count] = snr, self._bits(position, samples)
+        capacities[:count] = self._capacity.window(first, count) if self._capacity else 0
         self._measure(frames, offset, draws)
-        if not draws[ERROR_POWER].sum() < np.inf:
-            stream = np.isfinite(draws[ERROR_POWER]).all(axis=1).argmin() + 1
+        if stream := self._find_fault(draws):
             raise InputError(
                 f"NaN or a huge value arrived on stream {stream}: a block before this one made it"
             )
-        counts.add(first, columns)
+        counts.add(first, columns, count)
 
-    def _begin(self) -> None:
+    def _recount(self) -> None:
         layout = Layout(self._streams or 0, self._coherence, self._trial_draws)
         self._counts = Counts(layout, self._labelled, self._theory)
 
@@ -225,7 +225,7 @@ class BerMeter(Meter):
         self.input.meaning = self.reference.meaning = self._alphabet.meaning
         self._compare = compare_labels()
 
-    def _begin(self) -> None:
+    def _recount(self) -> None:
         if self._streams != self._alphabet.streams:
             self._alphabet = Alphabet(self._alphabet.given, self._streams)
         alphabet, streams = self._alphabet, self._streams or 0
@@ -235,7 +235,7 @@ class BerMeter(Meter):
         self._fixed_bits = np.array([[alphabet.members[kind].bits for kind in self._kinds]], float)
         if self._coherence < FOREVER:
             self._follow, self._curves = follow_curves(), curves_of(alphabet.members, self._modulo)
-        super()._begin()
+        super()._recount()
 
     def _measure(self, frames: tuple[Any, ...], offset: int, draws: Array) -> None:
         decided, sent, estimate = frames

@@ -77,9 +77,9 @@ def follow_curves(curves: Array, kinds: Array, draws: Array, ber: Array) -> None
     """The BER at each predicted SNR, (streams, draws), from `curves` shaped (kinds, pieces, 4)."""
     patterns, last = draws[SNR].view(int64), curves.shape[1] - 1
     for stream in range(len(ber)):
-        row = ber[stream]
-        for draw in range(len(row)):
-            pattern, kind = patterns[stream, draw], uint64(kind_of(kinds, draws, stream, draw))
+        row, given, bits, listed = ber[stream], patterns[stream], draws[BITS, stream], kinds[stream]
+        for draw in range(uint64(len(row))):
+            pattern, kind = given[draw], uint64(kind_of(listed, bits[draw]))
             piece = uint64(min(max((pattern >> FRACTION_BITS) - FIRST_PIECE, 0), last))
             t = (pattern & ((1 << FRACTION_BITS) - 1)) * 2.0**-FRACTION_BITS
             high = curves[kind, piece, 3] * t + curves[kind, piece, 2]

@@ -1,43 +1,35 @@
 """Cancelling streams from one another in turn: decision feedback and Tomlinson-Harashima precoding."""
 
 import numpy as np
-from numpy import float32
+from numpy import float32, uint64
 
 from streamproc.kernels.alphabet import ALPHABET, decide
 from streamproc.kernels.compile import helper, kernel, reads, writes
 from streamproc.kernels.matrix import times_j
 from streamproc.kernels.qam import grid_of, wrapped
-from streamproc.kernels.simd import full, interleave, load, load_whole, ramp, store, swap_pairs, where
+from streamproc.kernels.simd import full, interleave, load, load_whole, store, store_whole, swap_pairs, where
 from streamproc.kernels.vector import LANES, PARTS, Vector
 from streamproc.values import Array
 
 RUN = 256  # samples whose decisions are kept at once
-ARGUMENTS = (
-    reads("complex64", 3),
-    "int64",
-    "int64",
-    *ALPHABET,
-    "int64",
-    "int64",
-    "boolean",
-    writes("complex64"),
-)
+FEEDBACK = reads("complex64", 3), "int64", "int64"
+ARGUMENTS = *FEEDBACK, *ALPHABET, "int64", "int64", "boolean", reads("complex64"), writes("complex64")
 
 
 @helper
-def _find_order(feedback: Array, order: Array, waiting: Array) -> None:
+def _find_order(feedback: Array, draw: int, order: Array, waiting: Array) -> None:
     """An order in which each stream comes after all that are fed back into it."""
     for stream in range(len(order)):
         waiting[stream] = 0
         for other in range(len(order)):
-            waiting[stream] += feedback[stream, other] != 0
+            waiting[stream] += feedback[draw, stream, other] != 0
     for turn in range(len(order)):
         ready = 0
         for stream in range(len(order)):
             ready = stream if waiting[stream] < waiting[ready] else ready
         order[turn], waiting[ready] = ready, 2 * len(order)
         for stream in range(len(order)):
-            waiting[stream] -= feedback[stream, ready] != 0
+            waiting[stream] -= feedback[draw, stream, ready] != 0
 
 
 @helper
@@ -62,38 +54,37 @@ def cancel_in_turn(
     kind_coherence: int,
     modulo: bool,
     x: Array,
+    out: Array,
 ) -> None:
-    """In place, x_d ← x_d − Σ B_dj v_j, where v_j is the point nearest to x_j.
+    """y_d = x_d − Σ B_dj v_j, where v_j is the point nearest to y_j.
 
-    With `modulo`, x_j is wrapped and v_j is x_j itself. `feedback` holds B for each channel draw,
+    With `modulo`, y_j is wrapped and v_j is y_j itself. `feedback` holds B for each channel draw,
     and the frame starts `offset` samples into the first. The constellations have draws of their own.
     """
     streams, samples = x.shape
     order, waiting = np.empty(streams, np.int64), np.empty(streams, np.int64)
-    known, all_parts = np.empty((streams, 2 * RUN), float32), x.view(float32)
+    known, parts, results = np.empty(streams * 2 * RUN, float32), x.view(float32), out.view(float32)
     start, ordered = 0, -1
     while start < samples:
-        draw, row = (offset + start) // coherence, (kind_offset + start) // kind_coherence
+        draw, span = (offset + start) // coherence, (kind_offset + start) // kind_coherence
         stop = min(
-            samples, start + RUN, (draw + 1) * coherence - offset, (row + 1) * kind_coherence - kind_offset
+            samples, start + RUN, (draw + 1) * coherence - offset, (span + 1) * kind_coherence - kind_offset
         )
         if draw != ordered:
-            _find_order(feedback[draw], order, waiting)
+            _find_order(feedback, draw, order, waiting)
             ordered = draw
         for stream in order:
-            parts = all_parts[stream]
-            for i in range(0, 2 * (stop - start), PARTS):
-                value = given = load(parts, 2 * start + i, PARTS)
+            row, result, kind = parts[stream], results[stream], int(kinds[span, stream])
+            for i in range(0, 2 * (stop - start), PARTS):  # what runs over, the next draw writes again
+                value = load(row, 2 * start + i, PARTS)
                 for other in range(streams):
                     weight = feedback[draw, stream, other]
                     if weight != 0:
-                        v = load_whole(known[other], i, PARTS)
+                        v = load_whole(known, 2 * RUN * other + i, PARTS)
                         value = value - v * weight.real - times_j(v) * weight.imag
-                value, fed = _settled(value, grids, points, int(kinds[row, stream]), modulo)
-                store(
-                    parts, 2 * start + i, where(ramp(float32, PARTS) < 2 * (stop - start) - i, value, given)
-                )
-                store(known[stream], i, fed)
+                value, fed = _settled(value, grids, points, kind, modulo)
+                store(result, 2 * start + i, value)
+                store_whole(known, 2 * RUN * stream + i, fed)
         start = stop
 
 
@@ -109,6 +100,7 @@ def cancel_across_draws(
     _kind_coherence: int,
     modulo: bool,
     x: Array,
+    out: Array,
 ) -> None:
     """As `cancel_in_turn`, for short draws and constellations that stay, with a B in each lane.
 
@@ -116,31 +108,28 @@ def cancel_across_draws(
     one more stream in every lane.
     """
     streams, samples = x.shape
-    spread, all_parts = np.zeros((streams * streams, LANES), np.complex64), x.view(float32)
-    weights, matrices = spread.view(float32), feedback.reshape(len(feedback), streams * streams)
-    known, results = np.zeros((streams, PARTS), float32), np.zeros((streams, PARTS), float32)
+    spread, known = np.zeros((streams * streams, LANES), np.complex64), np.zeros(streams * PARTS, float32)
+    weights, matrices = spread.view(float32).ravel(), feedback.reshape(len(feedback), streams * streams)
+    parts, results = x.view(float32), out.view(float32)
     draw, left = 0, coherence - offset
     for start in range(0, samples, LANES):
-        for lane in range(min(LANES, samples - start)):
-            for entry in range(streams * streams):
-                spread[entry, lane] = matrices[draw, entry]
+        for lane in range(uint64(min(LANES, samples - start))):
+            for entry in range(uint64(streams * streams)):
+                spread[entry, lane] = matrices[uint64(draw), entry]
             draw, left = (draw + 1, coherence) if left == 1 else (draw, left - 1)
         for _ in range(streams):
             for stream in range(streams):
-                value = load(all_parts[stream], 2 * start, PARTS)
+                value = load(parts[stream], 2 * start, PARTS)
                 for other in range(streams):
                     if other != stream:
-                        v, weight = (
-                            load_whole(known[other], 0, PARTS),
-                            load_whole(weights[stream * streams + other], 0, PARTS),
+                        v = load_whole(known, other * PARTS, PARTS)
+                        real, imag = _both_parts(
+                            load_whole(weights, (stream * streams + other) * PARTS, PARTS)
                         )
-                        real, imag = _both_parts(weight)
                         value = value - v * real - times_j(v) * imag
                 value, fed = _settled(value, grids, points, int(kinds[0, stream]), modulo)
-                store(results[stream], 0, value)
-                store(known[stream], 0, fed)
-        for stream in range(streams):
-            store(all_parts[stream], 2 * start, load_whole(results[stream], 0, PARTS))
+                store(results[stream], 2 * start, value)
+                store_whole(known, stream * PARTS, fed)
 
 
 @helper

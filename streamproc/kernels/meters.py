@@ -5,27 +5,54 @@ With e = ŝ − s, its rows hold wrong bits, wrong symbols, Σ|s|², Σ|e|² and
 The last two rows are given, not measured: the predicted SNR and the bits per symbol.
 """
 
+from typing import Any
+
 import numpy as np
-from numpy import float32, int16, uint16, uint64
+from numpy import float32, float64, int16, int32, uint16, uint64
 
 from streamproc.kernels.alphabet import span_of
 from streamproc.kernels.compile import helper, kernel, reads, writes
 from streamproc.kernels.qam import Grid, grid_of, points_of, wrapped
-from streamproc.kernels.simd import bit_count, full, interleave, least, load, ramp, swap_pairs, total, where
-from streamproc.kernels.vector import LANES, PARTS, Vector
+from streamproc.kernels.simd import (
+    Site,
+    bit_count,
+    convert,
+    full,
+    gives,
+    interleave,
+    least,
+    load,
+    load_whole,
+    ramp,
+    store,
+    swap_pairs,
+    total,
+    where,
+)
+from streamproc.kernels.vector import LANES, PARTS, Vector, shuffle
 from streamproc.values import Array
 
 ERRORS, SYMBOL_ERRORS, SIGNAL_POWER, ERROR_POWER, CROSS_REAL, CROSS_IMAG, SNR, BITS, ROWS = range(9)
 RUN = 2048  # samples summed in 16 bits or single precision before the sums move to double
+SUMMED, PAIRS = LANES // 2, LANES // 4
 FEW = 5  # draws of fewer samples are quicker without vectors
-WRONG_BITS = np.bitwise_count(np.arange(256, dtype=np.uint8))
 Powers = tuple[Vector, Vector, Vector, Vector]
 
 
 @helper
-def kind_of(kinds: Array, draws: Array, stream: int, draw: int) -> int:
+def kind_of(listed: int, bits: float) -> int:
     """A stream's constellation. Under loading it is listed as −1, and follows the bits."""
-    return int(kinds[stream]) if kinds[stream] >= 0 else int(draws[BITS, stream, draw])
+    return listed if listed >= 0 else int(bits)
+
+
+@gives(lambda sums, a, b: sums)
+def _add_products(site: Site, sums: Any, a: Any, b: Any) -> Any:
+    """a · b folded into narrower sums, of which several then fit the registers."""
+    builder, lanes = site.builder, sums.type.count
+    for start in range(0, a.type.count, lanes):
+        x, y = (shuffle(builder, v, v, [*range(start, start + lanes)]) for v in (a, b))
+        sums = builder.fadd(sums, builder.fmul(x, y, flags=["contract"]), flags=["contract"])
+    return sums
 
 
 @helper
@@ -34,18 +61,17 @@ def _added(powers: Powers, points: Vector, miss: Vector, left: int) -> Powers:
     if left < LANES:
         inside = ramp(float32, PARTS) < 2 * left
         points, miss = where(inside, points, 0), where(inside, miss, 0)
-    signal, error, real, imag = powers
     return (
-        signal + points * points,
-        error + miss * miss,
-        real + miss * points,
-        imag + swap_pairs(miss) * points,
+        _add_products(powers[0], points, points),
+        _add_products(powers[1], miss, miss),
+        _add_products(powers[2], miss, points),
+        _add_products(powers[3], swap_pairs(miss), points),
     )
 
 
 @helper
 def _keep(powers: Powers, draws: Array, stream: int, draw: int) -> None:
-    signs = interleave(full(float32(1), LANES), full(float32(-1), LANES))
+    signs = interleave(full(float32(1), PAIRS), full(float32(-1), PAIRS))
     draws[SIGNAL_POWER, stream, draw] += total(powers[0])
     draws[ERROR_POWER, stream, draw] += total(powers[1])
     draws[CROSS_REAL, stream, draw] += total(powers[2])
@@ -54,24 +80,53 @@ def _keep(powers: Powers, draws: Array, stream: int, draw: int) -> None:
 
 @helper
 def _count(decided: Array, sent: Array, start: int, stop: int) -> tuple[int, int]:
-    bits = symbols = full(uint16(0), LANES)
-    for i in range(start, stop, LANES):
-        wrong = load(decided, i, LANES) ^ load(sent, i, LANES)
-        if stop - i < LANES:
-            wrong = where(ramp(int16, LANES) < stop - i, wrong, 0)
-        bits, symbols = bits + bit_count(wrong), symbols + least(wrong, 1)
-    return int(total(bits)), int(total(symbols))
+    bits = symbols = full(uint16(0), PARTS)
+    while stop - start >= PARTS:
+        wrong = load_whole(decided, start, PARTS) ^ load_whole(sent, start, PARTS)
+        bits, symbols, start = bits + bit_count(wrong), symbols + least(wrong, 1), start + PARTS
+    wrong = load(decided, start, PARTS) ^ load(sent, start, PARTS)
+    wrong = where(ramp(int16, PARTS) < stop - start, wrong, 0)
+    return int(total(bits + bit_count(wrong))), int(total(symbols + least(wrong, 1)))
 
 
 @helper
 def _grid_powers(parts: Array, sent: Array, grid: Grid, modulo: bool, start: int, stop: int) -> Powers:
-    zero = full(float32(0), PARTS)
+    zero = full(float32(0), SUMMED)
     powers = zero, zero, zero, zero
+    while stop - start >= LANES and not modulo:  # the usual case, with nothing in its way
+        points = points_of(load_whole(sent, start, LANES), grid)
+        powers = _added(powers, points, load_whole(parts, 2 * start, PARTS) - points, LANES)
+        start += LANES
     for i in range(start, stop, LANES):
         points = points_of(load(sent, i, LANES), grid)
         miss = load(parts, 2 * i, PARTS) - points
         powers = _added(powers, points, wrapped(miss, grid) if modulo else miss, stop - i)
     return powers
+
+
+@helper
+def _ones(label: int) -> int:
+    return int(total(bit_count(full(uint16(label), 1))))
+
+
+@helper
+def _single_powers(estimate: Array, sent: Array, draws: Array, stream: int) -> None:
+    """For draws of one sample, in a loop that is plain enough to be vectorised."""
+    signal, error = draws[SIGNAL_POWER, stream], draws[ERROR_POWER, stream]
+    real, imag = draws[CROSS_REAL, stream], draws[CROSS_IMAG, stream]
+    for i in range(len(estimate)):
+        s, e = sent[i], estimate[i] - sent[i]
+        signal[i], error[i] = s.real * s.real + s.imag * s.imag, e.real * e.real + e.imag * e.imag
+        real[i], imag[i] = e.real * s.real + e.imag * s.imag, e.imag * s.real - e.real * s.imag
+
+
+@helper
+def _single_errors(decided: Array, sent: Array, draws: Array, stream: int) -> None:
+    bits, symbols = draws[ERRORS, stream], draws[SYMBOL_ERRORS, stream]
+    for i in range(0, len(sent), LANES):
+        wrong = load(decided, i, LANES) ^ load(sent, i, LANES)
+        store(bits, i, convert(convert(bit_count(wrong), int32), float64))
+        store(symbols, i, convert(convert(least(wrong, 1), int32), float64))
 
 
 @helper
@@ -99,19 +154,35 @@ def compare_labels(
 ) -> None:
     """Fill the measured rows. Powers are 0 if `estimate` has no streams. `modulo` takes e the short way."""
     parts, samples = estimate.view(float32), sent.shape[1]
+    mapped = np.empty(samples if coherence == 1 else 0, np.complex64)
+    mapped_parts = mapped.view(float32)
     for stream in range(len(sent)):
+        decisions, labels, row = decided[stream], sent[stream], parts[stream] if len(parts) else parts.ravel()
+        if (
+            coherence == 1
+            and len(estimate)
+            and not modulo
+            and kinds[stream] >= 0
+            and grids[kinds[stream], 2] > 0
+        ):
+            grid = grid_of(grids, int(kinds[stream]))
+            for i in range(0, samples, LANES):
+                store(mapped_parts, 2 * i, points_of(load(labels, i, LANES), grid))
+            _single_errors(decisions, labels, draws, stream)
+            _single_powers(estimate[stream], mapped, draws, stream)
+            continue
         for draw in range(draws.shape[2]):
-            kind = kind_of(kinds, draws, stream, draw)
+            kind = kind_of(kinds[stream], draws[BITS, stream, draw])
             grid, (first, last) = grid_of(grids, kind), span_of(draw, samples, offset, coherence)
             if coherence < FEW or grid[2] < 0:
                 bits = symbols = 0
                 signal = error = real = imag = 0.0
                 for i in range(uint64(first), uint64(last)):
-                    wrong = decided[stream, i] ^ sent[stream, i]
-                    bits += WRONG_BITS[wrong & 255] + WRONG_BITS[wrong >> 8]
+                    wrong = decisions[i] ^ labels[i]
+                    bits += _ones(wrong)
                     symbols += wrong != 0
                     if len(estimate):
-                        s = points[kind, uint64(sent[stream, i] & (points.shape[1] - 1))]
+                        s = points[uint64(kind), uint64(labels[i] & (points.shape[1] - 1))]
                         x, y = (
                             float(estimate[stream, i].real - s.real),
                             float(estimate[stream, i].imag - s.imag),
@@ -124,24 +195,27 @@ def compare_labels(
                 draws[SIGNAL_POWER, stream, draw], draws[ERROR_POWER, stream, draw] = signal, error
                 draws[CROSS_REAL, stream, draw], draws[CROSS_IMAG, stream, draw] = real, imag
                 continue
-            for row in range(SNR):
-                draws[row, stream, draw] = 0
+            for measured in range(SNR):
+                draws[measured, stream, draw] = 0
             for start in range(first, last, RUN):
                 stop = min(start + RUN, last)
-                bits, symbols = _count(decided[stream], sent[stream], start, stop)
+                bits, symbols = _count(decisions, labels, start, stop)
                 draws[ERRORS, stream, draw] += bits
                 draws[SYMBOL_ERRORS, stream, draw] += symbols
                 if len(estimate):
-                    powers = _grid_powers(parts[stream], sent[stream], grid, modulo, start, stop)
+                    powers = _grid_powers(row, labels, grid, modulo, start, stop)
                     _keep(powers, draws, stream, draw)
 
 
 @kernel(reads("complex64"), reads("complex64"), "int64", "int64", writes("float64", 3))
 def compare_signals(estimate: Array, sent: Array, offset: int, coherence: int, draws: Array) -> None:
     """As `compare_labels`, for the powers alone and against any reference signal."""
-    parts, sent_parts, zero = estimate.view(float32), sent.view(float32), full(float32(0), PARTS)
+    parts, sent_parts, zero = estimate.view(float32), sent.view(float32), full(float32(0), SUMMED)
     draws[:SNR] = 0
     for stream in range(len(sent)):
+        if coherence == 1:
+            _single_powers(estimate[stream], sent[stream], draws, stream)
+            continue
         for draw in range(draws.shape[2]):
             first, last = span_of(draw, sent.shape[1], offset, coherence)
             for start in range(first, last, RUN):
@@ -150,3 +224,15 @@ def compare_signals(estimate: Array, sent: Array, offset: int, coherence: int, d
                     points = load(sent_parts[stream], 2 * i, PARTS)
                     powers = _added(powers, points, load(parts[stream], 2 * i, PARTS) - points, stop - i)
                 _keep(powers, draws, stream, draw)
+
+
+@kernel(reads("float64", 3))
+def find_fault(draws: Array) -> int:
+    """The first stream, counted from 1, whose error power is not finite, or else 0."""
+    for stream in range(draws.shape[1]):
+        powers, sums = draws[ERROR_POWER, stream], full(0.0, LANES)
+        for i in range(0, len(powers), LANES):
+            sums = sums + load(powers, i, LANES)
+        if not total(sums) < np.inf:
+            return stream + 1
+    return 0

@@ -31,12 +31,13 @@ def _levels(grid: Grid) -> Vector:
 
 @helper
 def points_of(labels: Vector, grid: Grid) -> Vector:
-    q_bits = grid[1]
+    i_bits, q_bits, half_step = grid
     level = view((labels >> q_bits) | ((labels & ((1 << q_bits) - 1)) << 8), uint8)
     for shift in (1, 2, 4):
         level = level ^ (level >> shift)
-    centre = (_levels(grid) - 1) * 0.5 - 128  # a level of eight bits fits a signed byte once 128 is off
-    return (convert(view(level ^ 128, int8), float32) - centre) * (grid[2] + grid[2])
+    middle = view(full(uint16((1 << i_bits >> 1) + (1 << q_bits >> 1 << 8)), LANES), uint8)
+    shift = where(_levels(grid) > 1, full(half_step, PARTS), 0)
+    return convert(view(level - middle, int8), float32) * (half_step + half_step) + shift
 
 
 @helper

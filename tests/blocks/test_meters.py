@@ -50,6 +50,15 @@ def test_counters_pass_32_bits():
     assert (stream.bits, stream.errors) == (4_800_000_012, 4_400_000_011)
 
 
+def test_a_second_run_adds_to_the_first():
+    graph, meter = sp.Flowgraph(), sp.BerMeter("qpsk")
+    graph.connect(Constant(3), meter)
+    graph.connect(Constant(0), meter.reference)
+    graph.run(100)
+    graph.run(50)
+    assert (meter.report().errors, meter.report().streams[0].symbol_errors) == (300, 150)
+
+
 def test_no_errors_are_shown_as_an_upper_bound():
     meter = sp.BerMeter("qpsk")
     sp.run_block(meter, np.zeros(500), np.zeros(500))
