@@ -4,20 +4,21 @@ Vectors make up channel draws, and draws make up the independent trials of an in
 is one draw that never ends. Both are held as columns, whose first entry is their number of vectors.
 """
 
-import copy
+import math
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamproc.channels.sequence import draws_in
 from streamproc.errors import InputError
+from streamproc.kernels.columns import complete
 from streamproc.kernels.draws import STREAM_TERMS, SUMS, TOTAL_TERMS, moments_of, summarise
 from streamproc.kernels.meters import ROWS, SNR
 from streamproc.values import Array
 
 FITTED_DRAW = 8  # the fewest vectors in which a draw's gain is worth fitting
+NOTHING = np.empty(0)
 
 
 class Layout(NamedTuple):
@@ -53,17 +54,16 @@ class Unfinished:
     def __init__(self, size: int, additive: int) -> None:
         self.size, self.additive = size, additive
         self.columns: dict[int, Array] = {}
+        self._complete = complete()
 
-    def settle(self, first: int, columns: Array) -> None:
-        """Complete the columns at each end with what has waited, or else keep them and leave zeros."""
-        for k in {0, columns.shape[1] - 1}:
-            column = columns[:, k]
-            if 0 < column[0] < self.size:
-                if (earlier := self.columns.pop(first + k, None)) is not None:
-                    column[: self.additive] += earlier[: self.additive]
-                if column[0] < self.size:
-                    self.columns[first + k] = column.copy()
-                    column[: self.additive] = 0
+    def settle(self, first: int, columns: Array, count: int) -> None:
+        """Complete the first and last of `count` columns with what has waited, or else take them out."""
+        for k in {0, count - 1}:
+            waiting = self._complete(
+                columns, k, self.columns.pop(first + k, NOTHING), self.additive, self.size
+            )
+            if len(waiting):
+                self.columns[first + k] = waiting
 
 
 class Counts:
@@ -80,30 +80,17 @@ class Counts:
         self.lost: set[str] = set()
         self._draws = Unfinished(layout.coherence, 1 + SNR * layout.streams)
         self._trials = Unfinished(layout.coherence * layout.trial_draws, len(self._weights))
+        self._summarise, self._moments_of = summarise(), moments_of()
         self._lock = threading.Lock()
 
     @property
     def empty(self) -> bool:
         return not (self.moments.any() or self._draws.columns or self._trials.columns)
 
-    def blank(self, position: int, samples: int) -> tuple[Array, int]:
-        """Columns with nothing but their vectors filled in, and how many draws the frame touches.
-
-        Zeros follow those draws, so that rows do not lie a power of two apart and fight over the cache.
-        """
-        streams, coherence, _ = self.layout
-        count = draws_in(position, samples, coherence)
-        columns = np.empty((2 + ROWS * streams, count if count == 1 else count + (8 - count) % 16))
-        if count > 1:
-            columns[0], columns[:, count:] = coherence, 0
-            columns[0, count - 1] = (position + samples - 1) % coherence + 1
-        columns[0, 0] = min(samples, coherence - position % coherence)
-        return columns, count
-
     def add(self, first: int, columns: Array, count: int = 1) -> None:
         """Take the columns of `count` consecutive draws, from draw `first` on."""
         with self._lock:
-            self._draws.settle(first, columns[:, :count])
+            self._draws.settle(first, columns, count)
         if count > 1 or columns[0, 0]:
             self._add_draws(first, columns, count)
 
@@ -112,11 +99,11 @@ class Counts:
         closed = Counts(self.layout, self._labelled, self._theory)
         with self._lock:
             closed.sums, closed.moments, closed.lost = self.sums.copy(), self.moments.copy(), set(self.lost)
-            closed._trials, draws = copy.deepcopy(self._trials), list(self._draws.columns.items())
+            closed._trials.columns, draws = dict(self._trials.columns), list(self._draws.columns.items())
         for draw, column in draws:
             closed._add_draws(draw, column[:, None].copy())
         for column in closed._trials.columns.values():
-            closed.moments += moments_of()(column[:, None].copy(), self._weights)
+            closed.moments += self._moments_of(column[:, None].copy(), self._weights)
         return closed
 
     def save(self) -> dict[str, Any]:
@@ -141,14 +128,8 @@ class Counts:
 
     def _add_draws(self, first: int, columns: Array, count: int = 1) -> None:
         _, coherence, trial_draws = self.layout
-        vectors, draws, capacities = self.layout.parts(columns)
-        terms, sums = np.empty((len(self._weights), len(vectors))), np.empty_like(self.sums)
-        terms[: len(TOTAL_TERMS)] = 0
-        terms[self.layout.rows("vectors")] = vectors
-        np.multiply(vectors, capacities, out=terms[TOTAL_TERMS.index("capacity")])
-        summarise()(
-            vectors, draws, self._theory(draws), self._labelled, coherence >= FITTED_DRAW, terms, sums
-        )
+        draws, fit = self.layout.parts(columns)[1], coherence >= FITTED_DRAW
+        terms, sums = self._summarise(columns, draws, self._theory(draws), self._labelled, fit)
         if trial_draws > 1:
             starts = np.arange(-(first % trial_draws), count, trial_draws).clip(0)
             terms = np.add.reduceat(terms, starts, axis=1)
@@ -159,9 +140,9 @@ class Counts:
     def _add_trials(self, first: int, terms: Array) -> None:
         if self.layout.trial_draws > 1:
             with self._lock:
-                self._trials.settle(first, terms)
-        moments = moments_of()(terms, self._weights)
-        if np.isnan(moments[0].sum()):
+                self._trials.settle(first, terms, terms.shape[1])
+        moments = self._moments_of(terms, self._weights)
+        if not math.isfinite(sum(moments[0].tolist())):
             raise InputError("the predicted snr or the capacity of a draw is not a finite number")
         with self._lock:
             self.moments += moments

@@ -11,10 +11,18 @@ from streamproc.blocks.old_counts import old_streams, upgraded
 from streamproc.blocks.readout import Readout
 from streamproc.blocks.report import MeterReport
 from streamproc.blocks.upstream import look_upstream
-from streamproc.channels.sequence import FOREVER, Changing, MatrixSequence, coherence_of, combine
+from streamproc.channels.sequence import (
+    FOREVER,
+    Changing,
+    MatrixSequence,
+    coherence_of,
+    combine,
+    window_during,
+)
 from streamproc.errors import InputError
-from streamproc.kernels.draws import follow_curves, moments_of, summarise
-from streamproc.kernels.meters import BITS, SNR, compare_labels, compare_signals, find_fault
+from streamproc.kernels.columns import lay_out
+from streamproc.kernels.draws import follow_curves
+from streamproc.kernels.meters import SNR, compare_labels, compare_signals
 from streamproc.modulation.curves import curves_of, has_theory, theory_of
 from streamproc.modulation.theory import linear_snr
 from streamproc.runtime.block import Block
@@ -54,7 +62,7 @@ class Meter(Block):
     ) -> None:
         if capacity is not None and (not isinstance(capacity, MatrixSequence) or capacity.shape):
             raise InputError("capacity must be a MatrixSequence with one number for each draw")
-        self._streams, self._capacity = alphabet and alphabet.streams, capacity
+        self._streams, self._capacity = alphabet and alphabet.streams, capacity or np.zeros(1)
         self._exact, self._bound = theory_exact, theory_bound
         changes = {
             coherence_of(one)
@@ -65,9 +73,8 @@ class Meter(Block):
             raise InputError("snr, loading and capacity must change with the meter's own coherence")
         self._trial_draws = as_count("trial_draws", trial_draws)
         self._stack_length = None if stack_length is None else as_count("stack_length", stack_length)
-        self._snr: Changing | float = UNKNOWN
-        self._find_fault = find_fault()
-        summarise(), moments_of()  # compiled now, not in a running stream
+        self._snr: Changing = np.empty((1, 0))
+        self._lay_out = lay_out()
         self.reset(snr, snr_db=snr_db)
 
     def reset(self, snr: Values | Design = None, *, snr_db: Values = None) -> None:
@@ -76,6 +83,8 @@ class Meter(Block):
             snr, self._exact = snr.snr, self._exact and not (self._labelled and snr.crosstalk)
         if snr is not None or snr_db is not None:
             predicted = _predicted(snr, snr_db)
+            if isinstance(predicted, MatrixSequence) and len(predicted.shape) != 1:
+                raise InputError(f"a sequence of snr must have items (streams,), not {predicted.shape}")
             if coherence_of(predicted) not in (FOREVER, self._coherence):
                 raise InputError("snr must change with the meter's own coherence")
             if self._streams not in (None, predicted.shape[-1]):
@@ -132,33 +141,34 @@ class Meter(Block):
         self._exact = self._exact and saved.get("theory_exact", True)
         self._bound = self._bound or saved.get("theory_bound", False)
         self._stack_length = self._stack_length or saved.get("stack_length")
-        self._counts.load(upgraded(saved, layout, self._bits(0, 1)[0]) if old else saved)
+        self._counts.load(upgraded(saved, layout, self._bits(0, 1)[0].astype(int)) if old else saved)
 
     def process(self, *frames: Any, **_none: Any) -> None:
-        counts, position, samples = self._counts, self.position, frames[0].shape[1]
+        position, samples = self.position, frames[0].shape[1]
         first, offset = divmod(position, self._coherence)
-        columns, count = counts.blank(position, samples)
-        _, draws, capacities = counts.layout.parts(columns)
-        snr = self._snr.window(first, count) if isinstance(self._snr, MatrixSequence) else self._snr
-        draws[SNR].T[:count], draws[BITS].T[:count] = snr, self._bits(position, samples)
-        capacities[:count] = self._capacity.window(first, count) if self._capacity else 0
-        self._measure(frames, offset, draws)
-        if stream := self._find_fault(draws):
+        snr = np.asarray(window_during(self._snr, position, samples), float)
+        capacity = np.asarray(window_during(self._capacity, position, samples), float)
+        given = snr, self._bits(position, samples), capacity
+        columns, draws, count = self._lay_out(offset, samples, self._coherence, *given)
+        if stream := self._measure(frames, offset, draws):
             raise InputError(
                 f"NaN or a huge value arrived on stream {stream}: a block before this one made it"
             )
-        counts.add(first, columns, count)
+        self._counts.add(first, columns, count)
 
     def _recount(self) -> None:
         layout = Layout(self._streams or 0, self._coherence, self._trial_draws)
+        if self._snr.shape[-1] != layout.streams:
+            self._snr = np.full((1, layout.streams), UNKNOWN)
         self._counts = Counts(layout, self._labelled, self._theory)
 
-    def _measure(self, frames: tuple[Any, ...], offset: int, draws: Array) -> None:
+    def _measure(self, frames: tuple[Any, ...], offset: int, draws: Array) -> int:
+        """Fill `draws`. Return the number of a stream that is not finite, or else 0."""
         raise NotImplementedError
 
     def _bits(self, position: int, samples: int) -> Array:
         """Per symbol, (draws, streams)."""
-        return np.zeros((1, self._streams or 0))
+        return np.zeros((1, self._streams or 0), np.uint8)
 
     def _theory(self, draws: Array) -> Real:
         return np.zeros(draws.shape[1:])
@@ -232,28 +242,27 @@ class BerMeter(Meter):
         self._kinds = (
             np.full(streams, -1) if alphabet.loaded else alphabet.kinds(0, 1)[0, :streams].astype(int)
         )
-        self._fixed_bits = np.array([[alphabet.members[kind].bits for kind in self._kinds]], float)
+        self._fixed_bits = np.array([[alphabet.members[kind].bits for kind in self._kinds]], np.uint8)
         if self._coherence < FOREVER:
             self._follow, self._curves = follow_curves(), curves_of(alphabet.members, self._modulo)
         super()._recount()
 
-    def _measure(self, frames: tuple[Any, ...], offset: int, draws: Array) -> None:
+    def _measure(self, frames: tuple[Any, ...], offset: int, draws: Array) -> int:
         decided, sent, estimate = frames
         tables = self._kinds, self._alphabet.grids, self._alphabet.points, self._modulo
         estimate = NO_ESTIMATE if estimate is None else estimate
-        self._compare(decided, sent, estimate, *tables, offset, self._coherence, draws)
+        return self._compare(decided, sent, estimate, *tables, offset, self._coherence, draws)
 
     def _bits(self, position: int, samples: int) -> Array:
         return self._alphabet.kinds(position, samples) if self._alphabet.loaded else self._fixed_bits
 
     def _theory(self, draws: Array) -> Real:
-        ber = np.empty(draws.shape[1:])
         if self._coherence < FOREVER:
-            self._follow(self._curves, self._kinds, draws, ber)
-        else:
-            for kind in set(self._kinds):
-                snr = draws[SNR, self._kinds == kind].clip(0)
-                ber[self._kinds == kind] = theory_of(self._alphabet.members[kind], snr, self._modulo)
+            return self._follow(self._curves, self._kinds, draws)
+        ber = np.empty(draws.shape[1:])
+        for kind in set(self._kinds):
+            snr = draws[SNR, self._kinds == kind].clip(0)
+            ber[self._kinds == kind] = theory_of(self._alphabet.members[kind], snr, self._modulo)
         return ber
 
     def _modulations(self) -> tuple[list[str], list[bool]]:
@@ -296,8 +305,8 @@ class EvmProbe(Meter):
             evm: Real = np.sqrt(sums["error_power"] / sums["signal_power"])
         return evm
 
-    def _measure(self, frames: tuple[Any, ...], offset: int, draws: Array) -> None:
-        self._compare(frames[0], frames[1], offset, self._coherence, draws)
+    def _measure(self, frames: tuple[Any, ...], offset: int, draws: Array) -> int:
+        return self._compare(frames[0], frames[1], offset, self._coherence, draws)
 
 
 def _predicted(snr: Values, snr_db: Values) -> Changing:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy import float64, int64, uint64
 
-from streamproc.kernels.compile import helper, kernel, reads, writes
+from streamproc.kernels.compile import helper, kernel, reads
 from streamproc.kernels.meters import (
     BITS,
     CROSS_IMAG,
@@ -72,10 +72,11 @@ def _log1p(x: Vector) -> Vector:
     return (view(exponent | 0x4330000000000000, float64) - (MAGIC + 1023)) * LN2 + series * s
 
 
-@kernel(reads("float64", 3), reads("int64", 1), reads("float64", 3), writes("float64"))
-def follow_curves(curves: Array, kinds: Array, draws: Array, ber: Array) -> None:
+@kernel(reads("float64", 3), reads("int64", 1), reads("float64", 3))
+def follow_curves(curves: Array, kinds: Array, draws: Array) -> Array:
     """The BER at each predicted SNR, (streams, draws), from `curves` shaped (kinds, pieces, 4)."""
     patterns, last = draws[SNR].view(int64), curves.shape[1] - 1
+    ber = np.empty(draws.shape[1:])
     for stream in range(len(ber)):
         row, given, bits, listed = ber[stream], patterns[stream], draws[BITS, stream], kinds[stream]
         for draw in range(uint64(len(row))):
@@ -86,6 +87,7 @@ def follow_curves(curves: Array, kinds: Array, draws: Array, ber: Array) -> None
             row[draw] = (high * t + curves[kind, piece, 1]) * t + curves[kind, piece, 0]
         for i in range(0, len(row), WIDTH):
             store(row, i, _exp2(load(row, i, WIDTH)))
+    return ber
 
 
 @helper
@@ -109,26 +111,21 @@ def _add(row: Array, i: int, values: Vector) -> None:
     store(row, i, load(row, i, WIDTH) + values)
 
 
-@kernel(
-    reads("float64", 1),
-    reads("float64", 3),
-    reads("float64"),
-    "boolean",
-    "boolean",
-    writes("float64"),
-    writes("float64"),
-)
-def summarise(
-    vectors: Array, draws: Array, ber: Array, labelled: bool, fit: bool, terms: Array, sums: Array
-) -> None:
-    """Add to the totals in `terms` and fill its other rows, a column a draw. Fill `sums`, (SUMS, streams).
+@kernel(reads("float64"), reads("float64", 3), reads("float64"), "boolean", "boolean")
+def summarise(columns: Array, draws: Array, ber: Array, labelled: bool, fit: bool) -> tuple[Array, Array]:
+    """Each draw's terms, (terms, draws), and the sums over all of them, (SUMS, streams).
 
     A draw does not count for a stream that has no power in it or, if `labelled`, no bits. Without `fit`,
     draws are too short to show their gain. The powers are then pooled, weighted by the predicted SNR γ,
     and the measured rate is the generalised mutual information of a receiver that trusts γ:
     ln(1 + γ) + γ |ŝ|² / (1 + γ) − γ |ŝ − s|².
     """
-    streams, zero = draws.shape[1], full(0.0, WIDTH)
+    streams, vectors, zero = draws.shape[1], columns[0], full(0.0, WIDTH)
+    terms = np.empty((len(TOTAL_TERMS) + len(STREAM_TERMS) * streams, len(vectors)))
+    sums = np.empty((len(SUMS), streams))
+    for k in range(len(vectors)):
+        terms[0, k], terms[5, k] = vectors[k], vectors[k] * columns[-1, k]
+    terms[1:5] = 0
     for stream in range(streams):
         row = len(TOTAL_TERMS) + stream
         used = wrong = measured = signals = errors = pooled = pooled_error = pooled_real = pooled_imag = zero
@@ -165,6 +162,7 @@ def summarise(
         each = used, wrong, measured, signals, errors, pooled, pooled_error, pooled_real, pooled_imag
         for k, lanes in enumerate(each):
             sums[k, stream] = total(lanes)
+    return terms, sums
 
 
 @kernel(reads("float64"), reads("int64", 1))

@@ -130,6 +130,18 @@ def _single_errors(decided: Array, sent: Array, draws: Array, stream: int) -> No
 
 
 @helper
+def _fault(draws: Array) -> int:
+    """The first stream, counted from 1, whose error power is not finite, or else 0."""
+    for stream in range(draws.shape[1]):
+        powers, sums = draws[ERROR_POWER, stream], full(0.0, LANES)
+        for i in range(0, len(powers), LANES):
+            sums = sums + load(powers, i, LANES)
+        if not total(sums) < np.inf:
+            return stream + 1
+    return 0
+
+
+@helper
 def _short_way(miss: float, bits: int, half_step: float) -> float:
     width = (2 << bits) * half_step
     return float(miss - width * np.rint(miss / width)) if width > 0 else 0.0
@@ -151,9 +163,13 @@ def compare_labels(
     offset: int,
     coherence: int,
     draws: Array,
-) -> None:
-    """Fill the measured rows. Powers are 0 if `estimate` has no streams. `modulo` takes e the short way."""
+) -> int:
+    """Fill the measured rows, and return `_fault`.
+
+    Powers are 0 if `estimate` has no streams. With `modulo`, e is taken the short way round.
+    """
     parts, samples = estimate.view(float32), sent.shape[1]
+    count = (offset + samples - 1) // coherence + 1
     mapped = np.empty(samples if coherence == 1 else 0, np.complex64)
     mapped_parts = mapped.view(float32)
     for stream in range(len(sent)):
@@ -171,7 +187,7 @@ def compare_labels(
             _single_errors(decisions, labels, draws, stream)
             _single_powers(estimate[stream], mapped, draws, stream)
             continue
-        for draw in range(draws.shape[2]):
+        for draw in range(count):
             kind = kind_of(kinds[stream], draws[BITS, stream, draw])
             grid, (first, last) = grid_of(grids, kind), span_of(draw, samples, offset, coherence)
             if coherence < FEW or grid[2] < 0:
@@ -205,10 +221,11 @@ def compare_labels(
                 if len(estimate):
                     powers = _grid_powers(row, labels, grid, modulo, start, stop)
                     _keep(powers, draws, stream, draw)
+    return _fault(draws)
 
 
 @kernel(reads("complex64"), reads("complex64"), "int64", "int64", writes("float64", 3))
-def compare_signals(estimate: Array, sent: Array, offset: int, coherence: int, draws: Array) -> None:
+def compare_signals(estimate: Array, sent: Array, offset: int, coherence: int, draws: Array) -> int:
     """As `compare_labels`, for the powers alone and against any reference signal."""
     parts, sent_parts, zero = estimate.view(float32), sent.view(float32), full(float32(0), SUMMED)
     draws[:SNR] = 0
@@ -224,15 +241,4 @@ def compare_signals(estimate: Array, sent: Array, offset: int, coherence: int, d
                     points = load(sent_parts[stream], 2 * i, PARTS)
                     powers = _added(powers, points, load(parts[stream], 2 * i, PARTS) - points, stop - i)
                 _keep(powers, draws, stream, draw)
-
-
-@kernel(reads("float64", 3))
-def find_fault(draws: Array) -> int:
-    """The first stream, counted from 1, whose error power is not finite, or else 0."""
-    for stream in range(draws.shape[1]):
-        powers, sums = draws[ERROR_POWER, stream], full(0.0, LANES)
-        for i in range(0, len(powers), LANES):
-            sums = sums + load(powers, i, LANES)
-        if not total(sums) < np.inf:
-            return stream + 1
-    return 0
+    return _fault(draws)
