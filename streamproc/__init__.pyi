@@ -72,9 +72,9 @@ from .devices.cable import SimulatedCable as SimulatedCable
 from .devices.sockets import ZmqSink as ZmqSink
 from .devices.sockets import ZmqSource as ZmqSource
 from .display.audio_plot import plot_audio as plot_audio
-from .display.curves import plot_capacity as plot_capacity
 from .display.curves import plot_sweep as plot_sweep
 from .display.plots import plot_run as plot_run
+from .display.rates import plot_capacity as plot_capacity
 from .errors import BlockError as BlockError
 from .errors import InputError as InputError
 from .errors import RunError as RunError

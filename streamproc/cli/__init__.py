@@ -7,7 +7,7 @@ import sys
 from typing import Annotated, Any, NoReturn
 
 import typer
-from typer.core import TyperCommand, TyperGroup
+from typer.core import TyperCommand
 
 from streamproc.cli.audio import audio
 from streamproc.cli.capacity import capacity
@@ -22,29 +22,30 @@ from streamproc.errors import BlockError, InputError, RunError
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-class _PlainHelp:
-    """Typer would show --help as taking a <bool>."""
+class _Command(TyperCommand):
+    """Plain help, in groups. Typer's boxed help takes longer to load than all the rest."""
 
-    def get_help_option(self, context: Any) -> Any:
-        option = super().get_help_option(context)  # type: ignore[misc]
-        option.metavar = ""
-        return option
-
-
-class _Command(_PlainHelp, TyperCommand): ...
-
-
-class _Group(_PlainHelp, TyperGroup): ...
+    def format_options(self, context: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {"Options": []}
+        for parameter in self.get_params(context):
+            if record := parameter.get_help_record(context):
+                record = record[0].partition(" <")[0], record[1]  # without an argument's Python type
+                groups.setdefault(getattr(parameter, "rich_help_panel", None) or "Options", []).append(record)
+        for title, records in groups.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
 
 
 app = typer.Typer(
-    cls=_Group,
     add_completion=False,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 for command in (design, run, sweep, capacity, plot, audio):
-    app.command(cls=_Command)(command)
+    app.command(cls=_Command, short_help=(command.__doc__ or "").partition(". ")[0].rstrip(".") + ".")(
+        command
+    )
 
 
 @app.callback(invoke_without_command=True)

@@ -15,7 +15,9 @@ def capacity(
     snr: options.SnrRange = None,
     scheme: options.Schemes = None,
     outage: Annotated[float | None, option("P", "Add the rate that is lost with this probability.")] = None,
-    draws: Annotated[int | None, count_option("Channels to average over. A whole stack, or 20,000.")] = None,
+    draws: Annotated[
+        int | None, count_option("Channels to average over. A whole stack, or up to 1e5.")
+    ] = None,
     seed: options.Seed = 0,
     csv: Annotated[Path | None, file_option("Save a row for each point.", OUTPUT)] = None,
     plot: options.Plot = None,
@@ -23,7 +25,7 @@ def capacity(
     **flags: Any,
 ) -> None:
     """Compute ergodic and outage capacity, and each scheme's rate, against SNR. No symbols are sent."""
-    from streamproc.display.curves import plot_capacity
+    from streamproc.display.rates import plot_capacity
     from streamproc.sweeps.capacity import capacity_curve
     from streamproc.sweeps.ranges import scheme_names, snr_values
 

@@ -85,8 +85,7 @@ def file_option(text: str, panel: str | None = None) -> Any:
 
 
 def flag(name: str, text: str, panel: str | None = None) -> Any:
-    # Without the empty metavar, the help would show it as taking a value.
-    return typer.Option(name, help=text, metavar="", rich_help_panel=panel)
+    return typer.Option(name, help=text, rich_help_panel=panel)
 
 
 ScenarioFile = Annotated[Path | None, typer.Argument(metavar="SCENARIO.toml", help="A link or a network.")]

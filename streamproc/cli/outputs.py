@@ -35,16 +35,15 @@ def check_outputs(inputs: Iterable[Path | None], **outputs: Path | None) -> None
         (check_plot_path if name == "plot" else check_writable)(path)
 
 
-def deliver(
-    report: Report | None, as_json: bool, *files: Writer, ending: BaseException | None = None
-) -> None:
+def deliver(report: Report, as_json: bool, *files: Writer, ending: BaseException | None = None) -> None:
     """Write each file, print the report, and then raise `ending`, which is what cut the work short.
 
     Files come first, as a closed pipe must not cost them. No failure keeps a later output from its turn.
     """
     steps: list[Callable[[], object]] = [partial(write, path) for path, write in files if path]
+    steps.append(partial(show, report, as_json))
     failures: list[BaseException] = []
-    for step in steps if report is None else [*steps, partial(show, report, as_json)]:
+    for step in steps:
         try:
             step()
         except (Exception, KeyboardInterrupt) as error:

@@ -12,8 +12,8 @@ from streamproc.display.figures import save_figure
 
 
 def plot(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE…", help="What sweep --out wrote.")],
-    plot: Annotated[Path, file_option("The figure to save: .png, .pdf or .svg.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="What sweep --out wrote.")],
+    plot: Annotated[Path, file_option("The figure to save: .png, .pdf or .svg.", options.OUTPUT)],
     label: Annotated[
         list[str] | None, option("TEXT", "Once for each file, to name its curves. Its own name by default.")
     ] = None,
@@ -29,9 +29,7 @@ def plot(
 
     check_outputs(files, plot=plot)
     stems = [file.stem for file in files]
-    names = label or (
-        None if len(files) == 1 else stems if len(set(stems)) == len(stems) else map(str, files)
-    )
-    reports = map(load_sweep, files)
-    figure = plot_sweep(*reports, label=names and list(names), quantity=quantity, streams=streams, ebn0=ebn0)
+    names = stems if len(set(stems)) == len(stems) else list(map(str, files))
+    labels = label or (names if len(files) > 1 else None)
+    figure = plot_sweep(*map(load_sweep, files), label=labels, quantity=quantity, streams=streams, ebn0=ebn0)
     save_figure(figure, plot)

@@ -10,6 +10,7 @@ from streamproc.cli.outputs import check_outputs, deliver
 from streamproc.display.figures import save_figure
 from streamproc.display.terminal import live_progress
 from streamproc.errors import InputError, RunError
+from streamproc.limits import MAX_THREADS, MAX_VECTORS
 
 if TYPE_CHECKING:
     from streamproc.blocks.arrays import ArraySink
@@ -38,18 +39,21 @@ def run(
     """Stream a link, and measure each sub-channel's BER beside theory. With no link, run a 4×4 demo."""
     from streamproc.blocks.arrays import ArraySink
     from streamproc.links.simulation import Simulation
+    from streamproc.runtime.blas import blas_threads
     from streamproc.values import as_count
 
     link = options.scenario_from(scenario, flags)
     check_outputs(options.link_files(scenario, flags), plot=plot)
-    if vectors is not None:
-        as_count("vectors", vectors)
+    for name, count, most in (("vectors", vectors, MAX_VECTORS), ("threads", threads, MAX_THREADS)):
+        if count is not None:
+            as_count(name, count, most=most)
     if record and scope:
         raise InputError("--record and --scope cannot be combined: the scope's controls restart the link")
     sinks: list[ArraySink] = []
 
     def build(link: "Scenario") -> Simulation:
-        simulation = Simulation(link, seed=seed, rate=rate, merge=merge)
+        with blas_threads(threads):
+            simulation = Simulation(link, seed=seed, rate=rate, merge=merge)
         sinks[:] = [ArraySink(PLOTTED_VECTORS) for _ in simulation.users] if plot else []
         for user, sink in zip(simulation.users, sinks, strict=False):
             simulation.graph.connect(user.decoded, sink)

@@ -1,34 +1,31 @@
 """Curves on one pair of axes, which can be told apart in greyscale."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamproc.display.figures import literal, new_figure
+from streamproc.errors import InputError
 from streamproc.values import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#AA4499",
-    "#B8860B",
-    "#444444",
-    "#3A9BD5",
-)  # for the colour-blind too
+Labels = str | Sequence[str | None] | None
+
+# These suit the colour-blind too.
+COLOURS = "#0072B2", "#D55E00", "#009E73", "#AA4499", "#B8860B", "#444444", "#3A9BD5"
 # Hollow, and of falling size, so that curves which coincide all show.
 MARKERS = ("o", 9), ("s", 6.5), ("^", 6), ("D", 3.5), ("x", 6), ("p", 8), ("+", 8), ("*", 8)
 DASHES = "-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))
 CURVE = "streamproc curve"
 MOST_MARKERS = 40
 LEGEND_INSIDE, LEGEND_ENTRIES = 9, 24
-PALE = {"linewidth": 4, "alpha": 0.3, "zorder": 1, "solid_capstyle": "butt"}
+PALE: dict[str, Any] = {"linewidth": 4, "alpha": 0.3, "zorder": 1, "solid_capstyle": "butt"}
 
 
 class Chart:
@@ -47,7 +44,11 @@ class Chart:
         colour = COLOURS[number % len(COLOURS)]
         self._style = {"color": colour, "marker": marker, "markersize": size, "markerfacecolor": "none"}
         every = math.ceil(len(x) / MOST_MARKERS)
-        line = {"linestyle": DASHES[number % len(DASHES)], "linewidth": 1.2, "markevery": every}
+        line: dict[str, Any] = {
+            "linestyle": DASHES[number % len(DASHES)],
+            "linewidth": 1.2,
+            "markevery": every,
+        }
         # The legend would leave out a name that starts with an underscore.
         label = "\N{ZERO WIDTH SPACE}" * name.startswith("_") + literal(name)
         self.axes.plot(x, y, label=label, gid=CURVE, **line, **self._style)
@@ -94,7 +95,7 @@ class Chart:
         for name in (name for name in self._keys if name not in known):
             axes.plot([], [], label=name, **self._keys[name])
         self._legend()
-        return axes.figure.figure  # type: ignore[return-value] # the top one, if it is in a subfigure
+        return axes.figure.figure  # the top one, if it is in a subfigure
 
     def _legend(self) -> None:
         handles = self.axes.get_legend_handles_labels()[0]
@@ -109,3 +110,18 @@ class Chart:
 def theory_name(exact: bool, bound: bool, fading: bool) -> str:
     kind = "theory" if exact else "lower bound" if bound else "theory, not exact"
     return kind + ": mean over the draws seen" * fading
+
+
+def named(reports: Sequence[Any], kind: type, label: Labels) -> list[tuple[Any, str | None]]:
+    """Each report, checked, with its label."""
+    for one in reports:
+        if not isinstance(one, kind):
+            raise InputError(f"expected a {kind.__name__}, not {type(one).__name__}")
+    labels = [None] * len(reports) if label is None else [label] if isinstance(label, str) else list(label)
+    if len(labels) != len(reports):
+        raise InputError(f"give a label for each of the {len(reports)} results, not {len(labels)}")
+    return list(zip(reports, labels, strict=True))
+
+
+def joined(*parts: str | None) -> str:
+    return ", ".join(filter(None, parts))

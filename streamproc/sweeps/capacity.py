@@ -26,7 +26,8 @@ from streamproc.sweeps.tables import table_of
 from streamproc.tables import Table, Tabular
 from streamproc.values import Array, Real, as_count, as_number
 
-DRAWS, SEARCHED_DRAWS, WIDEBAND_TRIALS = 20_000, 200, 200
+MOST_DRAWS, FEWEST_DRAWS = 100_000, 200  # of a fading model, by default
+ENTRIES = 16 * MOST_DRAWS  # a larger matrix takes longer, and its capacity varies less
 
 Interval = tuple[float, float]
 
@@ -100,7 +101,8 @@ def capacity_curve(
     """Ergodic capacity E[C(S_x)] and each scheme's mean rate at each SNR in dB, a list or "START:STEP:STOP".
 
     The outage capacity is the rate that the channel fails to carry with probability `outage`.
-    `draws` is by default a whole stack, or 20,000 of a fading model (200 if each needs a search).
+    `draws` is by default a whole stack, or 100,000 of a fading model: fewer beyond 4×4, and 200 if each
+    needs a search.
     Modulation and code play no part. `progress` is called with the results so far.
     """
     network, snrs = check(_with_ideal_symbols(as_scenario(scenario))), snr_values(snr)
@@ -140,7 +142,8 @@ def _count(network: Network, trial: int, draws: float | None) -> int:
         return 1
     if network.stack_length and not network.csi_error:
         return min(asked or MAX_STACK, network.stack_length // network.carriers)
-    usual = SEARCHED_DRAWS if network.optimized else WIDEBAND_TRIALS * trial if network.band else DRAWS
+    entries = network.carriers * sum(math.prod(h.shape[-2:]) for h in network.channels.values())
+    usual = max(0 if network.optimized else min(ENTRIES // entries, MOST_DRAWS), FEWEST_DRAWS * trial)
     return asked or max(usual, (network.stack_length or 0) // network.carriers)
 
 
@@ -185,8 +188,8 @@ def _notes(network: Network, count: int, trial: int, outage: float | None) -> li
     notes = [*network.notes, *["Rates are summed over the users."] * (len(network.users) > 1)]
     if count > 1 and network.stack_length:
         notes.append(
-            f"Means are over {count:,} of the stack's channels. The 95% intervals are for other channels like "
-            "them, and take these to be independent."
+            f"Means are over {count:,} of the stack's channels. The 95% intervals are for other channels "
+            "like them, and take these to be independent."
         )
     elif count > 1:
         groups = f", in {count // trial:,} independent groups" * (trial > 1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import chain, repeat
 from typing import Any
 
-from streamproc.runtime.block import Block as BlockErrorMeter
+from streamproc.blocks.block_errors import BlockErrorMeter
 from streamproc.blocks.meters import Meter
 from streamproc.blocks.report import MeterReport, StreamReport
 from streamproc.errors import InputError, RunError

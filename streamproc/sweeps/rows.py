@@ -16,7 +16,7 @@ def row_of(point: "SweepPoint", user: int, stream: int | None) -> Row:
     """Of one stream of a user, or of all its streams together. Both count from 1."""
     report = point.users[user - 1]
     streams = report.streams if stream is None else [report.streams[stream - 1]]
-    counted: Counted = report if stream is None else streams[0]  # type: ignore[assignment]
+    counted: Counted = report if stream is None else streams[0]
     live = [one for one in streams if one.bits]
     only = streams[0] if len(streams) == 1 else None
     symbols, symbol_errors = _total(live, "symbols"), _total(live, "symbol_errors")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from streamproc.errors import InputError
 from streamproc.limits import MAX_THREADS, MAX_VECTORS
+from streamproc.runtime.blas import blas_threads
 from streamproc.scenarios.checking import as_scenario, check
 from streamproc.scenarios.scenario import Scenario
 from streamproc.sweeps.file import SweepFile
@@ -64,6 +65,7 @@ def sweep(
         subject = LinkSubject(network, scheme_names(schemes, network.scheme), seed, ebn0)
     finished: list[SweepPoint] = []
     with ExitStack() as stack:
+        stack.enter_context(blas_threads(threads))
         file = None if out is None else stack.enter_context(SweepFile.opened(Path(out), subject, axis))
         for warning in subject.warnings:
             logging.getLogger("streamproc").warning("%s", warning)

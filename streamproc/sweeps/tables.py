@@ -22,7 +22,8 @@ def sweep_tables(points: list["SweepPoint"]) -> list[Table]:
         errors += list(_error_rows(point))
         rates += list(_rate_rows(point))
     streams = [stream for point in points for stream in point.streams]
-    said = [note for point in points for part in (*point.users, point) for note in part.notes]
+    said = [note for point in points for user in point.users for note in user.notes]
+    said += [note for point in points for note in point.notes]
     notes = theory_notes(streams) + [note for note in dict.fromkeys(said) if not note.startswith(DRAWS_NOTE)]
     notes += ["The closed form is the mean over all channels."] * any(point.closed_form for point in points)
     notes += ["No point has any stream."] * bool(points and not streams)

@@ -142,7 +142,8 @@ def _connect(distributed: Any, address: str) -> Any:
         raise RunError(f"no Dask scheduler answered at {address} within {CONNECT_SECONDS} s") from None
     except Exception as error:
         raise RunError(
-            f"the scheduler at {address} cannot be joined ({error!r}): see that it has Dask {distributed.__version__}"
+            f"the scheduler at {address} cannot be joined ({error!r}): "
+            f"see that it has Dask {distributed.__version__}"
         ) from error
 
 

@@ -90,4 +90,4 @@ def test_help_needs_neither_numpy_nor_unicode():
     code = "import sys; sys.modules['numpy'] = None; from streamproc.cli import main; main()"
     environment = os.environ | {"PYTHONIOENCODING": "ascii", "COLUMNS": "120"}
     text = subprocess.check_output([sys.executable, "-c", code, "run", "--help"], env=environment, text=True)
-    assert "4x4 demo" in text and "Wideband" in text and "<bool>" not in text
+    assert "4x4 demo" in " ".join(text.split()) and "Wideband:" in text and "<" not in text

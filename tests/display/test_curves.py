@@ -106,7 +106,7 @@ def test_capacity_is_drawn_once_for_schemes_that_share_it():
     link = sp.Scenario(channel="rayleigh:2x2", covariance="identity")
     report = sp.capacity_curve(link, [0, 9], schemes=["zf", "mmse"], outage=0.1, draws=200)
     figure = sp.plot_capacity(report)
-    assert legend_of(figure) == ["capacity", "10% outage capacity", "zf", "mmse"]
+    assert legend_of(figure) == ["capacity", "capacity at 10% outage", "zf", "mmse"]
     assert curves_of(figure)[2].get_ydata().tolist() == [point.rate for point in report.points[:2]]
 
 
