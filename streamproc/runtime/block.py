@@ -94,8 +94,6 @@ class Block:
 
     def _all_started(self) -> None:
         """Called once every block has started. What cannot be undone, such as replacing a file, goes here."""
-        if "streamproc.blocks.recordings" in (kind.__module__ for kind in type(self).__mro__):
-            getattr(self, "_begin", bool)()
 
     def stop(self) -> None:
         """Called after each run, however it ended. Close files and devices here."""

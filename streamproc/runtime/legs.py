@@ -10,6 +10,7 @@ from streamproc.runtime.pipeline import Pipeline
 from streamproc.runtime.plan import LARGEST_FRAME, Plan
 
 FRAMES_PER_SPAN = 8  # a thread takes this many at once, so threads seldom meet at the dispenser
+FRAMES_PER_REPLAY = 24  # or more, where each span begins by making a history again
 SPAN_BYTES = 1 << 25  # but fewer if a long period makes them large, so that a stop is prompt
 
 
@@ -44,7 +45,10 @@ def legs_of(
     if plan.hold or first > last or (first == last and start < end):
         return [ordered(start, end, earlier)]
     frames = FRAMES_PER_SPAN * threads if last == math.inf else math.ceil((last - first) / whole)
-    taken = min(FRAMES_PER_SPAN, frames // threads, int(SPAN_BYTES / plan.widest / whole))
+    taken = min(FRAMES_PER_SPAN, frames // threads)
+    if any(port.history for block in plan.blocks for port in block.inputs):
+        taken = max(taken, min(FRAMES_PER_REPLAY, frames // (8 * threads)))  # short enough to end together
+    taken = min(taken, int(SPAN_BYTES / plan.widest / whole))
     span = whole * (1 if any(block._paces for block in plan.blocks) else max(taken, 1))
     clones = range(max(1, min(threads, frames)))
     return [

@@ -52,7 +52,7 @@ class Scheduler:
         end = math.inf if vectors is None else dispenser.position + vectors
         left = earlier._leg.pipelines[0] if earlier and not earlier.error else None
         self._legs = legs_of(plan, dispenser.position, end, threads, frame_size, self.stopping, left)
-        self._leg = self._legs[0]
+        self._leg: Leg = self._legs[0]  # the latest to begin
         self._pipelines = [pipeline for leg in self._legs for pipeline in leg.pipelines]
         self._started: list[Block] = []
         self._began, self._ended = perf_counter(), math.inf
@@ -166,7 +166,8 @@ class Scheduler:
             _unheard.add(self)
             timer = threading.Timer(UNHEARD_SECONDS, self.log_unheard)
             timer.daemon = True
-            timer.start()
+            with suppress(RuntimeError):  # the program is ending, and `_halt_all` logs it
+                timer.start()
         self.done.set()
 
     def _stop_block(self, block: Block) -> None:

@@ -12,7 +12,7 @@ from streamproc.runtime.block import Block
 from streamproc.runtime.ports import Output
 from streamproc.values import Array
 
-SAMPLES = 512  # more than a frame has streams
+SAMPLES = 512  # enough to reach past a count of streams
 
 
 def watched_call(
@@ -48,7 +48,7 @@ def unproven(port: Output) -> bool:
 
 def _roomy(out: Array) -> bool:
     """Whether the pattern is too long for a block to write by chance."""
-    return bool(len(out)) and out.shape[1] >= max(4, 8 // out.itemsize)
+    return bool(len(out)) and out.shape[1] >= (16 if out.dtype.kind == "f" else 8)
 
 
 def _untouched(row: Array, first: int) -> bool:

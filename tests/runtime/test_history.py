@@ -67,6 +67,13 @@ def test_a_change_upstream_does_not_change_the_past(threads):
     assert sink.data[0].tolist() == [0] * 50 + [1] * 95 + [2] * 105 + [3] * 50
 
 
+def test_a_long_run_makes_its_history_again_far_less_often_than_once_a_frame():
+    graph, _ = chain(Ramp(), tallying := Tallying(), sp.Delay(4))
+    graph.run(7000, threads=2, frame_size=7)
+    assert len(tallying.fresh) == 1000
+    assert sum(tallying.again) <= 7000 / 20
+
+
 def test_a_source_with_state_is_never_run_again():
     graph, sink = chain(Ramp(stateless=False), sp.Delay(2))
     graph.run(4, position=10)
