@@ -16,7 +16,7 @@ from streamproc.channels.sequence import (
     window_during,
 )
 from streamproc.errors import InputError
-from streamproc.kernels.matrix import multiply, pack
+from streamproc.kernels.matrix import multiply, multiply_each, pack
 from streamproc.mimo.algebra import rounding_of
 from streamproc.mimo.checks import as_matrix
 from streamproc.mimo.stacks import is_small, load_kernels, packed_chain
@@ -32,7 +32,8 @@ class Affine(NamedTuple):
 
     matrix: Changing
     noise_root: Array | None
-    packed: Changing
+    packed: Changing  # [A B]
+    each_sample: bool = False  # A changes with every sample and is applied first, and `packed` is [I B]
 
 
 class LinearBlock(Block):
@@ -50,21 +51,29 @@ class LinearBlock(Block):
             self.max_frame_size = matrix.batch * matrix.coherence  # so that a frame needs about one batch
 
     def process(self, x: Array, out: Array) -> None:
-        packed, position = self._packed(), self.position
-        matrices = window_during(packed, position, x.shape[1])
-        self._multiply(x, matrices, coherence_of(packed), self.random_key, position, out)
+        affine, position, samples = self._current(), self.position, x.shape[1]
+        if affine.each_sample:
+            matrices = np.asarray(window_during(affine.matrix, position, samples), np.complex128)
+            clean = out if affine.noise_root is None else np.empty_like(out)
+            self._multiply_each(matrices, x.T[..., None], clean)
+            if affine.noise_root is None:
+                return
+            x = clean
+        matrices = window_during(affine.packed, position, samples)
+        self._multiply(x, matrices, coherence_of(affine.packed), self.random_key, position, out)
 
     def merged_with(self, following: Block) -> Block | None:
         if not isinstance(following, LinearBlock) or (self._noisy and following._noisy):
             return None
-        plain = all(
-            getattr(one.process, "__func__", None) is LinearBlock.process for one in (self, following)
-        )
-        together = len({self._coherence, following._coherence} - {FOREVER}) <= 1
-        return _Product(self, following) if plain and together else None
+        processes = {getattr(block.process, "__func__", None) for block in (self, following)}
+        coherences = {self._coherence, following._coherence} - {FOREVER}
+        # Matrices that serve a single sample are quicker to apply in turn than to multiply out.
+        if processes != {LinearBlock.process} or len(coherences) > 1 or 1 in coherences:
+            return None
+        return _Product(self, following)
 
-    def _packed(self) -> Changing:
-        return self._affine.packed
+    def _current(self) -> Affine:
+        return self._affine
 
     def _set(self, matrix: Changing, noise_root: Array | None = None) -> None:
         if matrix.shape != (wired := (self.output.streams, self.input.streams)):
@@ -75,9 +84,13 @@ class LinearBlock(Block):
             largest = np.abs(part).max(initial=0) if isinstance(part, np.ndarray) else 0
             if largest and not SINGLE_PRECISION[0] < largest < SINGLE_PRECISION[1]:
                 raise InputError(f"{name_of(self)} has a gain of {largest:.0e}, which complex64 cannot carry")
+        self._noisy, self._coherence = noise_root is not None, coherence_of(matrix)
+        if self._coherence == 1:
+            self._multiply_each = multiply_each()
+            self._affine = Affine(matrix, noise_root, pack(np.eye(wired[0]), noise_root), each_sample=True)
+            return
         if isinstance(matrix, MatrixSequence):
             load_kernels("multiply_stacks", "multiply_chain")  # for merging
-        self._noisy, self._coherence = noise_root is not None, coherence_of(matrix)
         self._affine = Affine(matrix, noise_root, combine(partial(pack, noise_root=noise_root), matrix))
 
 
@@ -93,14 +106,14 @@ class _Product(LinearBlock):
         self._parts: list[Affine] = []
         self._lock = threading.Lock()
 
-    def _packed(self) -> Changing:
+    def _current(self) -> Affine:
         with self._lock:
             parts = [factor._affine for factor in self._factors]
             if list(map(id, parts)) != list(map(id, self._parts)):
                 roots = [part.noise_root for part in parts]
-                self._product = combine(partial(_multiplied_out, roots), *(part.matrix for part in parts))
-                self._parts = parts
-            return self._product
+                packed = combine(partial(_multiplied_out, roots), *(part.matrix for part in parts))
+                self._parts, self._affine = parts, Affine(packed, None, packed)
+            return self._affine
 
 
 def _multiplied_out(roots: list[Array | None], *matrices: Array) -> Array:

@@ -24,7 +24,7 @@ STACK = types.Array(types.complex128, 3, "A", readonly=True)  # (draws, rows, co
 Entry = tuple[Vector, Vector]
 
 
-def prefetch(builder: Any, address: Any, offset: Any) -> None:
+def _fetch(builder: Any, address: Any, offset: Any) -> None:
     """A group touches more runs of memory than a processor follows by itself."""
     ahead = cgutils.pointer_add(builder, address, offset, cgutils.voidptr_t)
     kind = ir.FunctionType(ir.VoidType(), [ahead.type, INDEX, INDEX, INDEX])
@@ -35,35 +35,37 @@ def prefetch(builder: Any, address: Any, offset: Any) -> None:
 @gives(lambda array, start, vector: types.none)
 def store_at(site: Site, array: Any, start: Any, vector: Any) -> Any:
     """Write real numbers, or the parts of complex ones, from an entry of a flat array. All must exist."""
-    if site.kinds[0].dtype == types.complex64:
-        vector = site.builder.fptrunc(
-            vector, site.context.get_value_type(VectorType(types.float32, 2 * DRAWS))
-        )
     site.builder.store(vector, site.locate(array, start, vector.type)[0], align=1)
     return site.context.get_dummy_value()
 
 
+@gives(lambda vector: VectorType(types.float32, vector.lanes))
+def narrowed(site: Site, vector: Any) -> Any:
+    """Doubles rounded to single precision."""
+    return site.builder.fptrunc(vector, site.type)
+
+
 @gives(lambda stack, first, row, column: types.UniTuple(VectorType(types.float64, DRAWS), 2))
-def _gather(site: Site, stack: Any, first: Any, row: Any, column: Any) -> Any:
-    """One entry of DRAWS matrices. Lanes past the stack's end repeat its last matrix."""
-    builder, array = site.builder, site.context.make_array(site.kinds[0])(site.context, site.builder, stack)
-    count, strides = builder.extract_value(array.shape, 0), cgutils.unpack_tuple(builder, array.strides)
+def gather(site: Site, stack: Any, first: Any, row: Any, column: Any) -> Any:
+    """One entry of DRAWS complex matrices. Lanes past the stack's end repeat its last matrix."""
+    context, builder, kind = site.context, site.builder, site.kinds[0]
+    array, index = context.make_array(kind)(context, builder, stack), first.type
+    last = builder.sub(builder.extract_value(array.shape, 0), index(1))
+    strides = cgutils.unpack_tuple(builder, array.strides)
     entry = builder.add(builder.mul(row, strides[1]), builder.mul(column, strides[2]))
-    pair, pieces = site.context.get_value_type(VectorType(types.float64, 2)), []
+    pair, pairs = context.get_value_type(VectorType(kind.dtype.underlying_float, 2)), []
     for lane in range(DRAWS):
-        draw, last = builder.add(first, first.type(lane)), builder.sub(count, count.type(1))
+        draw = builder.add(first, index(lane))
         draw = builder.select(builder.icmp_signed("<", draw, last), draw, last)
         offset = builder.add(builder.mul(draw, strides[0]), entry)
-        pieces.append(
-            builder.load(cgutils.pointer_add(builder, array.data, offset, pair.as_pointer()), align=1)
-        )
+        address = cgutils.pointer_add(builder, array.data, offset, pair.as_pointer())
+        pairs.append(builder.load(address, align=1))
         if lane % 4 == 0:
-            prefetch(builder, array.data, builder.add(offset, builder.mul(strides[0], offset.type(AHEAD))))
-    evens, odds = (_joined(builder, pieces[k::2]) for k in (0, 1))
+            _fetch(builder, address, builder.mul(strides[0], index(AHEAD)))
+    evens, odds = _joined(builder, pairs[::2]), _joined(builder, pairs[1::2])
     orders = ([k // 2 * 2 + k % 2 * DRAWS + part for k in range(DRAWS)] for part in (0, 1))
-    return site.context.make_tuple(
-        builder, site.result, [shuffle(builder, evens, odds, one) for one in orders]
-    )
+    parts = [builder.fpext(shuffle(builder, evens, odds, one), site.type.element) for one in orders]
+    return context.make_tuple(builder, site.result, parts)
 
 
 def _joined(builder: Any, pieces: list[Any]) -> Any:
@@ -73,11 +75,11 @@ def _joined(builder: Any, pieces: list[Any]) -> Any:
     return shuffle(builder, low, high, [*range(2 * low.type.count)])
 
 
-@gives(lambda array, start: types.none)
-def _prepare(site: Site, array: Any, start: Any) -> Any:
-    address, size = site.locate(array, start, INDEX)[0], site.kinds[0].dtype.bitwidth // 8
-    for offset in range(AHEAD * size, (AHEAD + DRAWS) * size, 64):
-        prefetch(site.builder, address, offset)
+@gives(lambda array, start, count: types.none if isinstance(count, types.IntegerLiteral) else None)
+def prefetch(site: Site, array: Any, start: Any, _count: Any) -> Any:
+    """Ask for a constant count of entries of a flat array, ahead of their use. They need not exist."""
+    for offset in range(0, site.kinds[2].literal_value * site.kinds[0].dtype.bitwidth // 8, 64):
+        _fetch(site.builder, site.locate(array, start, INDEX)[0], offset)
     return site.context.get_dummy_value()
 
 
@@ -110,14 +112,14 @@ def read(stack: Array, first: int, work: Array) -> None:
     if first < len(stack):
         for row in range(stack.shape[1]):
             for column in range(stack.shape[2]):
-                put(work, row, column, _gather(stack, first, row, column))
+                put(work, row, column, gather(stack, first, row, column))
 
 
 @helper
 def write(out: Array, first: int, row: int, column: int, entry: Entry) -> None:
     start = (row * out.shape[1] + column) * out.shape[2] + first
     store_at(out, start, interleave(entry[0], entry[1]))
-    _prepare(out, start)
+    prefetch(out, start + AHEAD, DRAWS)
 
 
 @helper

@@ -1,6 +1,5 @@
 """The matrix kernel: y = A x + B w, with w drawn on the way. It serves every linear block."""
 
-from typing import Any
 
 import numpy as np
 from numba import types
@@ -8,11 +7,20 @@ from numpy import float32, uint64
 
 from streamproc.kernels.compile import helper, kernel, reads, writes
 from streamproc.kernels.gaussian import fill_noise
-from streamproc.kernels.lanes import prefetch
+from streamproc.kernels.lanes import (
+    DRAWS,
+    STACK,
+    gather,
+    get,
+    narrowed,
+    plus,
+    prefetch,
+    put,
+    work_array,
+    zeros,
+)
 from streamproc.kernels.simd import (
-    Site,
     full,
-    gives,
     interleave,
     load,
     load_whole,
@@ -20,12 +28,11 @@ from streamproc.kernels.simd import (
     store_whole,
     swap_pairs,
 )
-from streamproc.kernels.vector import LANES, PARTS, Vector, VectorType, shuffle
+from streamproc.kernels.vector import LANES, PARTS, Vector
 from streamproc.values import Array
 
-TILE_SAMPLES = 2048  # of all columns together: they are held in the first-level cache
+STEP_SAMPLES = 2048  # of all columns together: they are held in the first-level cache
 SHORTEST_TILE, LONGEST_TILE = 128, 512  # a shorter run from each row of a frame is not prefetched
-SMALL = 1024  # entries, up to which a stack is packed with the draw as its fastest axis
 PACKED = types.Array(types.complex64, 3, "A", readonly=True)
 
 
@@ -33,12 +40,7 @@ def pack(matrix: Array, noise_root: Array | None = None) -> Array:
     """Lay [A B] out for `multiply`: (matrices, rows, columns)."""
     parts = [matrix] if noise_root is None else [matrix, noise_root]
     count = max(len(part) if part.ndim == 3 else 1 for part in parts)
-    shape = matrix.shape[-2], sum(part.shape[-1] for part in parts)
-    if count > 1 and shape[0] * shape[1] <= SMALL:
-        pitch = 8 * (-(-count // 8) | 1)  # an odd number of cache lines, so that entries do not collide
-        packed = np.empty((*shape, pitch), np.complex64).transpose(2, 0, 1)[:count]
-    else:
-        packed = np.empty((count, *shape), np.complex64)
+    packed = np.empty((count, matrix.shape[-2], sum(part.shape[-1] for part in parts)), np.complex64)
     packed[..., : matrix.shape[-1]] = matrix
     if noise_root is not None:
         packed[..., matrix.shape[-1] :] = noise_root
@@ -48,18 +50,6 @@ def pack(matrix: Array, noise_root: Array | None = None) -> Array:
 @helper
 def times_j(samples: Vector) -> Vector:
     return swap_pairs(samples) * interleave(full(float32(-1), LANES), full(float32(1), LANES))
-
-
-@gives(lambda array, start: types.UniTuple(VectorType(types.float32, PARTS), 2))
-def _load_weights(site: Site, array: Any, start: Any) -> Any:
-    """The real and the imaginary parts of LANES neighbouring complex numbers, each part twice over."""
-    kind = site.context.get_value_type(site.result.dtype)
-    address = site.locate(array, start, kind)[0]
-    for line in range(0, 8 * LANES, 64):
-        prefetch(site.builder, address, 16 * LANES + line)
-    both = site.builder.load(address, align=1)
-    parts = [shuffle(site.builder, both, both, [k & ~1 | part for k in range(PARTS)]) for part in (0, 1)]
-    return site.context.make_tuple(site.builder, site.result, parts)
 
 
 @helper
@@ -95,22 +85,11 @@ def _add_columns(
 
 
 @helper
-def _sum_over_draws(matrices: Array, draw: int, row: int, tile: Array, at: int) -> Vector:
-    """A row's product where each sample has the next draw. The arithmetic is that of `_add_columns`."""
-    a = b = full(float32(0), PARTS)
-    for column in range(len(tile)):
-        x = load_whole(tile, column * tile.shape[1] + at, PARTS)
-        start = draw + (row * matrices.strides[1] + column * matrices.strides[2] >> 3)
-        real, imaginary = _load_weights(matrices, start)
-        a, b = a + x * real, b + x * imaginary
-    return a + times_j(b)
-
-
-@helper
 def _store_row(out: Array, row: int, sample: int, vector: Vector) -> None:
     """Lanes past a draw's end are written over by the next draw. Only the frame's end needs care."""
     if 2 * sample + PARTS <= out.shape[1]:
         store_whole(out, row * out.shape[1] + 2 * sample, vector)
+        prefetch(out, row * out.shape[1] + 2 * sample + 4 * PARTS, PARTS)
     else:
         store(out[row], 2 * sample, vector)
 
@@ -121,8 +100,9 @@ def multiply(x: Array, matrices: Array, coherence: int, key: int, position: int,
 
     `matrices` comes from `pack`. The next one takes over at each multiple of `coherence`.
     """
-    (inputs, samples), (draws, rows, columns) = x.shape, matrices.shape
-    length = min(max(TILE_SAMPLES // max(columns, 1) // LANES * LANES, SHORTEST_TILE), LONGEST_TILE)
+    (inputs, samples), (_, rows, columns) = x.shape, matrices.shape
+    step = max(STEP_SAMPLES // max(columns, 1) // LANES, 1) * LANES
+    length = min(max(step, SHORTEST_TILE), LONGEST_TILE)
     pitch = 2 * length + 16  # not a power of two, so that the columns do not evict one another
     memory = np.zeros(columns * pitch + PARTS + 16, float32)
     tile = memory[-np.int64(memory.ctypes.data) % 64 // 4 :][: columns * pitch].reshape(columns, pitch)
@@ -134,24 +114,36 @@ def multiply(x: Array, matrices: Array, coherence: int, key: int, position: int,
             parts = x_parts[column]
             for part in range(2 * start, 2 * end, PARTS):
                 store_whole(tile, column * pitch + part - 2 * first, load(parts, part, PARTS))
+                prefetch(parts, part + 2 * length, PARTS)
         for column in range(inputs, columns):
             fill_noise(key, position + first, column - inputs, tile[column, : 2 * (end - first)])
         while start < end:
-            stop = min(end, start + LANES)
-            at = 2 * (start - first)
-            if coherence == 1 and matrices.strides[0] == 8 and draw + LANES <= draws:
-                for row in range(rows):
-                    _store_row(out_parts, row, start, _sum_over_draws(matrices, draw, row, tile, at))
-                draw, change, start = draw + stop - start, stop + 1, stop
-                continue
             if spanned != draw:
                 _find_spans(matrices, draw, inputs, spans)
                 spanned = draw
+            stop = min(end, change, start + step)
             for row in range(rows):
-                sums = full(float32(0), PARTS), full(float32(0), PARTS)
-                sums = _add_columns(sums, matrices, draw, row, spans[row, 0], spans[row, 1], tile, at)
-                a, b = _add_columns(sums, matrices, draw, row, inputs, columns, tile, at)
-                _store_row(out_parts, row, start, a + times_j(b))
-            start = min(stop, change)
-            if start == change:
+                low, high = spans[row, 0], spans[row, 1]
+                for sample in range(start, stop, LANES):
+                    sums, at = (full(float32(0), PARTS), full(float32(0), PARTS)), 2 * (sample - first)
+                    sums = _add_columns(sums, matrices, draw, row, low, high, tile, at)
+                    a, b = _add_columns(sums, matrices, draw, row, inputs, columns, tile, at)
+                    _store_row(out_parts, row, sample, a + times_j(b))
+            if stop == change:
                 draw, change = draw + 1, change + coherence
+            start = stop
+
+
+@kernel(STACK, PACKED, writes("complex64"))
+def multiply_each(matrices: Array, x: Array, out: Array) -> None:
+    """out = A x where every sample has a matrix of its own. x is a stack of columns, (samples, inputs, 1)."""
+    samples, rows, inputs = matrices.shape
+    column, out_parts = work_array(inputs, 1), out.view(float32)
+    for first in range(0, samples, DRAWS):
+        for k in range(inputs):
+            put(column, k, 0, gather(x, first, k, 0))
+        for row in range(rows):
+            total = zeros(), zeros()
+            for k in range(inputs):
+                total = plus(total, gather(matrices, first, row, k), get(column, k, 0))
+            store(out_parts[row], 2 * first, interleave(narrowed(total[0]), narrowed(total[1])))

@@ -12,6 +12,7 @@ from streamproc.kernels.lanes import (
     Entry,
     get,
     minus,
+    narrowed,
     plus,
     plus_conjugate,
     plus_power,
@@ -61,6 +62,11 @@ def multiply_stacks(left: Array, right: Array, out: Array) -> None:
             _write_row(out, first, c, row)
 
 
+@helper
+def _single(entry: Entry) -> Entry:
+    return narrowed(entry[0]), narrowed(entry[1])
+
+
 @kernel(STACK, STACK, STACK, "float64", reads("complex128"), writes("complex64", 3))
 def multiply_chain(left: Array, middle: Array, right: Array, gain: float, beside: Array, out: Array) -> None:
     """out = left @ [gain · middle @ right, beside], in one pass and rounded once. `beside` is one matrix."""
@@ -75,13 +81,13 @@ def multiply_chain(left: Array, middle: Array, right: Array, gain: float, beside
         _multiply(a, bc, abc)
         for row in range(rows):
             for column in range(columns):
-                write(out, first, row, column, times(get(abc, row, column), gain))
+                write(out, first, row, column, _single(times(get(abc, row, column), gain)))
             for column in range(beside.shape[1]):
                 total = zeros(), zeros()
                 for k in range(inner):
                     if beside[k, column] != 0:
                         total = plus(total, get(a, row, k), (beside[k, column].real, beside[k, column].imag))
-                write(out, first, row, columns + column, total)
+                write(out, first, row, columns + column, _single(total))
 
 
 @helper

@@ -17,6 +17,7 @@ from streamproc.mimo.algebra import (
     rounding_of,
     row_power,
     sum_rate,
+    sum_rates,
     total,
 )
 from streamproc.mimo.capacity import water_filled_svd
@@ -194,7 +195,7 @@ def transceive(
     else:
         decoder, gains, precoder = _theorem_one(white, root, gain or 1)
     snr, feedback, crosstalk = gains**2, None, False
-    capacity = sum_rate(snr)[()]
+    capacity = sum_rates(snr) if snr.ndim == 2 else sum_rate(snr)[()]
     if scheme in RECEIVERS:
         rank = np.asarray((gains > 0).sum(axis=-1))
         sent = uniform_precoder(precoder, gains) if scheme == "ucd" else root
