@@ -52,7 +52,7 @@ class Estimating(Linear):
             power=_pilot_power(wires),
             zero_forcing=self.name == "zf",
         )
-        return payload.decide(wires.through(received, estimator), None)
+        return payload.decide(wires.through(received, estimator), None, estimator.snr)
 
 
 def _pilot_power(wires: Wires) -> float:

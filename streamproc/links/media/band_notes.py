@@ -9,7 +9,7 @@ from streamproc.values import decibels
 NOTICEABLE = 0.05  # of the noise's power: 0.2 dB
 
 
-def band_notes(band: Band, network: Network, stale: bool) -> list[str]:
+def band_notes(band: Band, network: Network, stale: bool, fade_vectors: int) -> list[str]:
     grid, channel = band.grid, band.channel
     gain = float(channel.tap_powers(grid).sum())
     noise = gain and 10 ** (-network.snr_db / 10) / gain  # as a share of what arrives
@@ -32,6 +32,13 @@ def band_notes(band: Band, network: Network, stale: bool) -> list[str]:
             f"A design is for the middle of its {grid.symbols:,} symbols, and the channel drifts from it by "
             f"{decibels(drift):.0f} dB, which sets an error floor: use pilots or a shorter coherence."
         )
+    if channel.doppler:
+        notes.append(
+            f"The channel fades anew about every {fade_vectors:,} vectors. Means and intervals need a run "
+            "many times that long."
+        )
+    if grid.pilots:
+        notes.append("A measured SNR leaves out the estimate's error in its stream's own gain and phase.")
     if stale:
         notes.append(
             f"The transmitter's knowledge is {band.feedback_delay * 1e3:g} ms old. The receiver is made "

@@ -19,6 +19,7 @@ from streamproc.links.prediction import predict_snr
 from streamproc.links.schemes.linear import Linear
 from streamproc.links.wires import Wires
 from streamproc.mimo.algebra import row_power, total, trace
+from streamproc.mimo.receivers import reciprocal
 from streamproc.mimo.stacks import product
 from streamproc.mimo.transceiver import Transceiver
 from streamproc.runtime.ports import Output
@@ -114,7 +115,7 @@ class Wideband(Flat):
         return cross_band(wires, air, self.channel, self.grid, self.noise)
 
     def notes(self) -> list[str]:
-        return band_notes(self.band, self.network, stale=bool(self.age))
+        return band_notes(self.band, self.network, bool(self.age), self.trial * self.grid.symbols)
 
     def _response(self, slot: int, slots: int, age: float) -> Complex:
         return self.channel.response(self.grid, slot, slots, age).reshape(-1, *self.channel.shape)
@@ -127,17 +128,26 @@ class Wideband(Flat):
         return scheme.design(channel, noise, user.root, user.power)
 
     def _impairment(self, design: Transceiver, slot: int, slots: int) -> Real:
-        """From late echoes and motion within a symbol, and from the estimate or else the design's age."""
-        rows = product(design.equalizer, design.whitener)
+        """The mean over a slot, by Gauss's rule: at a standard deviation either side of its middle."""
+        grid = self.grid
+        offset = grid.symbol_samples / grid.sample_rate * math.sqrt((grid.slot_symbols**2 - 1) / 12)
+        if not (self.channel.doppler and offset):
+            return self._added_error(design, None)
+        return (
+            sum(self._added_error(design, self._response(slot, slots, age)) for age in (-offset, offset)) / 2
+        )
+
+    def _added_error(self, design: Transceiver, moved: Complex | None) -> Real:
+        """From leaks between symbols and carriers, a channel that has `moved`, and its estimate."""
+        used = facing(design, moved) if self.grid.pilots and moved is not None else design
+        rows = product(used.equalizer, used.whitener)
         error = self.leakage * self.user.power * row_power(rows)
         if self.grid.pilots:
-            share = np.tile(self._estimation_error, slots) * total(row_power(design.precoder))
-            return np.asarray(error + share[:, None] * (error + row_power(design.equalizer)))
-        # The mean over a slot's symbols, by Gauss's rule: two times, a standard deviation from the middle.
-        offset = self.grid.symbol_samples / self.grid.sample_rate * math.sqrt((self.grid.symbols**2 - 1) / 12)
-        for age in (-offset, offset) if self.channel.doppler and offset else ():
-            drift = product(self._response(slot, slots, age) - design.channel, design.precoder)
-            error = error + row_power(product(rows, drift)) / 2
+            share = np.resize(self._estimation_error, len(error)) * total(row_power(design.precoder))
+            error += share[:, None] * (error + row_power(used.equalizer))
+            error += reciprocal(used.snr) - reciprocal(design.snr)
+        elif moved is not None:
+            error += row_power(product(rows, product(moved - design.channel, design.precoder)))
         return error
 
     @cached_property
