@@ -83,7 +83,7 @@ class MlDetector(KnowsChannel):
         self._tables = tables([constellation.points for constellation in each])
         self._search = max_log_llrs() if soft else nearest_labels()
         # Large searches take shorter frames, so that a run still stops promptly.
-        self.max_frame_size = 1 << max(7, 22 - sum(constellation.bits for constellation in each) // 2)
+        self.max_frame_size = 1 << 22 - sum(constellation.bits for constellation in each) // 2
 
     def process(self, y: Array, out: Array) -> None:
         self._search(y, *self._channels(y.shape[1]), *self._tables, out)

@@ -28,7 +28,7 @@ def test_an_output_that_is_never_written_is_named_once(caplog, dtype, stateless)
         out = 2 * x  # noqa: F841
 
     graph, sink = chain(sp.ArraySource([1], dtype=dtype, repeat=True), block_with(rebinds, stateless))
-    graph.run(100, frame_size=10, threads=1)
+    graph.run(100, frame_size=20, threads=1)
     assert caplog.messages == ["Mine did not write its output: fill the frame in place, as in out[:] = x"]
     assert not sink.data.any()
 
