@@ -149,3 +149,11 @@ def plus_conjugate(total: Entry, a: Entry, b: Entry) -> Entry:
 def plus_power(total: Vector, a: Entry) -> Vector:
     """total + |a|²"""
     return total + a[0] * a[0] + a[1] * a[1]
+
+
+@helper
+def power_of(work: Array, row: int) -> Vector:
+    total = zeros()
+    for k in range(work.shape[1]):
+        total = plus_power(total, get(work, row, k))
+    return total

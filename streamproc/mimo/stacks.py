@@ -5,7 +5,8 @@ batch. A compiled result has the draw as its fastest axis, along which NumPy's o
 """
 
 import functools
-from types import ModuleType
+from collections.abc import Callable
+from importlib import import_module
 
 import numpy as np
 
@@ -13,7 +14,12 @@ from streamproc.values import Array, Real
 
 SMALL = 512  # entries: a group of such matrices stays in the second-level cache
 GROUP = 16  # whole groups of lanes, on any processor
-KERNELS = "multiply_stacks", "jacobi_svd", "orthonormalize", "choose_columns", "scale_columns", "row_powers"
+KERNELS = {
+    **dict.fromkeys(("jacobi_svd", "orthonormalize"), "decompositions"),
+    **dict.fromkeys(
+        ("multiply_stacks", "multiply_chain", "choose_columns", "scale_columns", "row_powers"), "stacks"
+    ),
+}
 
 
 def product(left: Array, right: Array) -> Array:
@@ -25,7 +31,7 @@ def product(left: Array, right: Array) -> Array:
             return stack if gain == 1 else stack * gain
     count = max(len(part) for part in (left, right) if part.ndim == 3)
     room, out = empty_stack(count, left.shape[-2], right.shape[-1])
-    _kernels().multiply_stacks()(_operand(left), _operand(right), room)
+    _kernel("multiply_stacks")(_operand(left), _operand(right), room)
     return out
 
 
@@ -45,7 +51,7 @@ def packed_chain(after: list[Array], middle: Array, before: list[Array], beside:
     stacks = [_operand(part) for part in (left, middle, right)]
     shape = left.shape[-2], right.shape[-1] + beside.shape[-1]
     room, out = empty_stack(max(map(len, stacks)), *shape, dtype=np.complex64)
-    _kernels().multiply_chain()(*stacks, gain, np.ascontiguousarray(beside, np.complex128), room)
+    _kernel("multiply_chain")(*stacks, gain, np.ascontiguousarray(beside, np.complex128), room)
     return out
 
 
@@ -54,7 +60,7 @@ def scaled(matrix: Array, factors: Real, *, conjugate: bool = False) -> Array:
     if not is_small(matrix):
         return np.asarray((matrix.conj() if conjugate else matrix) * factors[..., None, :])
     room, out = empty_stack(*matrix.shape)
-    _kernels().scale_columns()(_operand(matrix), np.asarray(factors, np.float64), conjugate, room)
+    _kernel("scale_columns")(_operand(matrix), np.asarray(factors, np.float64), conjugate, room)
     return out
 
 
@@ -75,7 +81,7 @@ def svd(matrix: Array) -> tuple[Array, Real, Array]:
         empty_stack(count, columns, columns),
         strict=True,
     )
-    _kernels().jacobi_svd()(_operand(matrix.swapaxes(1, 2)), _round_robin(columns), *rooms)
+    _kernel("jacobi_svd")(_operand(matrix.swapaxes(1, 2)), _round_robin(columns), *rooms)
     return left.swapaxes(1, 2), values, right.swapaxes(1, 2)
 
 
@@ -87,7 +93,7 @@ def qr(matrix: Array) -> tuple[Array, Array]:
     count, rows, columns = matrix.shape
     room, q = empty_stack(count, columns, rows)
     length_room, lengths = empty_stack(count, columns, dtype=np.float64)
-    _kernels().orthonormalize()(_operand(matrix.swapaxes(1, 2)), room, length_room)
+    _kernel("orthonormalize")(_operand(matrix.swapaxes(1, 2)), room, length_room)
     return q.swapaxes(1, 2), lengths
 
 
@@ -96,14 +102,14 @@ def take_columns(matrix: Array, order: Array) -> Array:
     if not is_small(matrix):
         return np.take_along_axis(matrix, order[..., None, :], -1)
     room, out = empty_stack(*matrix.shape[:2], order.shape[-1])
-    _kernels().choose_columns()(_operand(matrix), np.ascontiguousarray(order, np.int64), room)
+    _kernel("choose_columns")(_operand(matrix), np.ascontiguousarray(order, np.int64), room)
     return out
 
 
 def row_powers(matrix: Array) -> Real:
     """The squared length of each row, for a stack that `is_small`."""
     room, powers = empty_stack(*matrix.shape[:2], dtype=np.float64)
-    _kernels().row_powers()(_operand(matrix), room)
+    _kernel("row_powers")(_operand(matrix), room)
     return powers
 
 
@@ -132,7 +138,7 @@ def empty_stack(count: int, *shape: int, dtype: type = np.complex128) -> tuple[A
 def load_kernels(*names: str) -> None:
     """Compile now what a running stream may need later: these kernels, or else all."""
     for name in names or KERNELS:
-        getattr(_kernels(), name)()
+        _kernel(name)
 
 
 def _operand(matrix: Array) -> Array:
@@ -151,10 +157,10 @@ def _round_robin(size: int) -> Array:
 
 
 @functools.cache
-def _kernels() -> ModuleType:
-    from streamproc.kernels import stacks  # numba is slow to import, and one matrix does not need it
-
+def _kernel(name: str) -> Callable[..., None]:
+    """Imported only now: numba is slow to import, and one matrix does not need it."""
     # glibc keeps up to twice the largest block that it has seen freed. Without this one, it gives each
     # batch's memory back to the system, and fetching the pages again takes longer than the arithmetic.
     np.empty(30 << 20, np.uint8)
-    return stacks
+    compiled: Callable[..., None] = getattr(import_module(f"streamproc.kernels.{KERNELS[name]}"), name)()
+    return compiled

@@ -1,0 +1,191 @@
+"""QR and singular value decompositions of many small matrices, one draw to a lane.
+
+No lane's result depends on another's. They work on rows, so a matrix comes and goes transposed.
+"""
+
+
+from streamproc.kernels.compile import helper, kernel, reads, writes
+from streamproc.kernels.lanes import (
+    DRAWS,
+    STACK,
+    Entry,
+    get,
+    minus,
+    plus_conjugate,
+    plus_power,
+    power_of,
+    put,
+    read,
+    store_at,
+    times,
+    work_array,
+    write,
+    zeros,
+)
+from streamproc.kernels.simd import absolute, any_lane, sqrt, where
+from streamproc.kernels.vector import Vector
+from streamproc.values import Array
+
+ORTHOGONAL = 2.0**-102  # the squared cosine between two rows that rounding leaves, for each entry of them
+NEGLIGIBLE = 1e-40  # a row's power, beside the matrix's, that is far below any rank's threshold
+TINY = 1e-300  # keeps 0 / 0 at 0
+MOST_SWEEPS = 40  # a guard: about five are needed at 4×4, and nine at 22×22
+
+
+@helper
+def _inner(a: Array, p: int, b: Array, q: int) -> Entry:
+    """Σ a_p* b_q"""
+    total = zeros(), zeros()
+    for k in range(a.shape[1]):
+        total = plus_conjugate(total, get(a, p, k), get(b, q, k))
+    return total
+
+
+@helper
+def _gram_schmidt(work: Array, powers: Array) -> None:
+    """Take each row out of all later ones, and keep its power. The rows are not normalized."""
+    for row in range(len(work)):
+        power = power_of(work, row)
+        put(powers, row, 0, (power, zeros()))
+        inverse = (zeros() + 1) / (power + TINY)
+        for later in range(row + 1, len(work)):
+            share = times(_inner(work, row, work, later), inverse)
+            for k in range(work.shape[1]):
+                put(work, later, k, minus(get(work, later, k), share, get(work, row, k)))
+
+
+@helper
+def _write_unit_rows(out: Array, first: int, work: Array, powers: Array) -> None:
+    for row in range(len(work)):
+        inverse = (zeros() + 1) / sqrt(get(powers, row, 0)[0] + TINY)
+        for k in range(work.shape[1]):
+            write(out, first, row, k, times(get(work, row, k), inverse))
+
+
+@helper
+def _write_lengths(out: Array, first: int, powers: Array, scale: Vector) -> None:
+    for row in range(len(powers)):
+        store_at(out, row * out.shape[1] + first, sqrt(get(powers, row, 0)[0]) * scale)
+
+
+@kernel(STACK, writes("complex128", 3), writes("float64"))
+def orthonormalize(stack: Array, out: Array, lengths: Array) -> None:
+    """The Q of a QR decomposition, and R's diagonal. A second pass makes Q orthogonal to rounding."""
+    work, powers = work_array(stack.shape[1], stack.shape[2]), work_array(stack.shape[1], 1)
+    for first in range(0, len(stack), DRAWS):
+        read(stack, first, work)
+        for _ in range(2):
+            _gram_schmidt(work, powers)
+        _write_unit_rows(out, first, work, powers)
+        _write_lengths(lengths, first, powers, zeros() + 1)
+
+
+@helper
+def _find_rotation(work: Array, p: int, q: int, angles: Array, pair: int) -> bool:
+    """The smaller angle that makes two rows orthogonal, and whether any lane needs one.
+
+    In a lane that does not, the cosine is exactly 1, so sweeps for its neighbours' sake leave it as it is.
+    """
+    alpha = beta = zeros() + NEGLIGIBLE
+    gamma = zeros(), zeros()
+    for k in range(work.shape[1]):
+        a, b = get(work, p, k), get(work, q, k)
+        alpha, beta, gamma = plus_power(alpha, a), plus_power(beta, b), plus_conjugate(gamma, a, b)
+    overlap = plus_power(zeros(), gamma)
+    turns = overlap > alpha * beta * (ORTHOGONAL * work.shape[1])
+    if not any_lane(turns):
+        return False
+    half_gap = (alpha - beta) * 0.5
+    radius = sqrt(half_gap * half_gap + overlap)
+    side = absolute(half_gap) + radius
+    scale = (zeros() + 1) / sqrt((radius + radius) * side)
+    put(angles, pair, 0, (where(turns, side * scale, 1.0), zeros()))
+    put(angles, pair, 1, times(gamma, where(turns, where(half_gap < 0, zeros() - scale, scale), 0.0)))
+    return True
+
+
+@helper
+def _rotate(work: Array, p: int, q: int, cosine: Vector, sine: Entry) -> None:
+    for k in range(work.shape[1]):
+        a, b = get(work, p, k), get(work, q, k)
+        put(work, p, k, plus_conjugate(times(a, cosine), sine, b))
+        put(work, q, k, minus(times(b, cosine), sine, a))
+
+
+@helper
+def _orthogonalize(work: Array, rounds: Array, angles: Array) -> None:
+    """Go through the rounds until a whole sweep needs nothing. A round's pairs hide one another's latency."""
+    quiet = 0
+    for _ in range(MOST_SWEEPS):
+        for turn in range(len(rounds)):
+            needed = 0  # a bit for each pair
+            for pair in range(rounds.shape[1]):
+                p, q = rounds[turn, pair, 0], rounds[turn, pair, 1]
+                needed |= _find_rotation(work, p, q, angles, pair) << pair
+            for pair in range(rounds.shape[1]):
+                if needed >> pair & 1:
+                    p, q = rounds[turn, pair, 0], rounds[turn, pair, 1]
+                    _rotate(work, p, q, get(angles, pair, 0)[0], get(angles, pair, 1))
+            quiet = 0 if needed else quiet + 1
+            if quiet == len(rounds):
+                return
+
+
+@helper
+def _sort(work: Array, powers: Array) -> None:
+    """Put the longest row first."""
+    for row in range(len(work)):
+        put(powers, row, 0, (power_of(work, row), zeros()))
+        for q in range(row, 0, -1):
+            swaps = get(powers, q, 0)[0] > get(powers, q - 1, 0)[0]
+            if not any_lane(swaps):
+                break
+            _swap(powers, q, swaps)
+            _swap(work, q, swaps)
+
+
+@helper
+def _swap(work: Array, row: int, swaps: Vector) -> None:
+    for k in range(work.shape[1]):
+        a, b = get(work, row - 1, k), get(work, row, k)
+        put(work, row - 1, k, (where(swaps, b[0], a[0]), where(swaps, b[1], a[1])))
+        put(work, row, k, (where(swaps, a[0], b[0]), where(swaps, a[1], b[1])))
+
+
+@helper
+def _size(work: Array) -> Vector:
+    """Σ |real| + |imaginary|: a norm that squares nothing, and so cannot leave the range."""
+    size = zeros() + TINY
+    for row in range(len(work)):
+        for k in range(work.shape[1]):
+            real, imaginary = get(work, row, k)
+            size = size + (absolute(real) + absolute(imaginary))
+    return size
+
+
+@kernel(STACK, reads("int64", 3), writes("complex128", 3), writes("float64"), writes("complex128", 3))
+def jacobi_svd(stack: Array, rounds: Array, left: Array, values: Array, right: Array) -> None:
+    """A = U Λ V^H by Hestenes' one-sided Jacobi method, for a tall A. All come transposed: a column is a row.
+
+    Rotations of the pairs of columns in `rounds` turn A into U Λ. V is then A^H U, orthonormalized strongest
+    first, which takes out what rounding put into a weak column, and costs less than rotating V too.
+    """
+    count, rows, length = stack.shape
+    given, work = work_array(rows, length), work_array(rows, length)
+    other, powers, angles = work_array(rows, rows), work_array(rows, 1), work_array(rows, 2)
+    for first in range(0, count, DRAWS):
+        read(stack, first, given)
+        size = _size(given)
+        inverse = (zeros() + 1) / size
+        for row in range(rows):
+            for k in range(length):
+                put(work, row, k, times(get(given, row, k), inverse))
+        _orthogonalize(work, rounds, angles)
+        _sort(work, powers)
+        _write_unit_rows(left, first, work, powers)
+        _write_lengths(values, first, powers, size)
+        for row in range(rows):
+            for k in range(rows):
+                put(other, row, k, times(_inner(given, k, work, row), inverse))
+        _gram_schmidt(other, powers)
+        _write_unit_rows(right, first, other, powers)
