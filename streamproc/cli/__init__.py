@@ -7,7 +7,7 @@ import sys
 from typing import Annotated, Any, NoReturn
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from streamproc.cli.audio import audio
 from streamproc.cli.capacity import capacity
@@ -16,13 +16,22 @@ from streamproc.cli.options import flag
 from streamproc.cli.plot import plot
 from streamproc.cli.run import run
 from streamproc.cli.sweep import sweep
-from streamproc.display.terminal import abandon, write_any_text
+from streamproc.display.terminal import abandon, encodable
 from streamproc.errors import BlockError, InputError, RunError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-class _Command(TyperCommand):
+class _Encodable:
+    def get_help(self, context: Any) -> str:
+        """Typer would write UTF-8 to a stream that asks for ASCII."""
+        return encodable(super().get_help(context), sys.stdout)  # type: ignore[misc]
+
+
+class _Group(_Encodable, TyperGroup): ...
+
+
+class _Command(_Encodable, TyperCommand):
     """Plain help, in groups. Typer's boxed help takes longer to load than all the rest."""
 
     def format_options(self, context: Any, formatter: Any) -> None:
@@ -37,6 +46,7 @@ class _Command(TyperCommand):
 
 
 app = typer.Typer(
+    cls=_Group,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -72,7 +82,6 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     if arguments is None:  # the process is ours, and searching numba for garbage slows a short run
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
-    write_any_text()
     logging.getLogger("streamproc").handlers = [_Warnings()]
     try:
         status = app(arguments, prog_name="streamproc", standalone_mode=False)
@@ -95,7 +104,12 @@ def main(arguments: list[str] | None = None) -> NoReturn:
 
 def _say(message: object) -> None:
     try:
-        print("streamproc:", " ".join(str(message).splitlines()), file=sys.stderr, flush=True)
+        print(
+            "streamproc:",
+            encodable(" ".join(str(message).splitlines()), sys.stderr),
+            file=sys.stderr,
+            flush=True,
+        )
     except OSError:  # a warning that nobody can read must not end the work
         abandon(sys.stderr)
 

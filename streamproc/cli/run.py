@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from streamproc.cli import options
-from streamproc.cli.options import OUTPUT, count_option, flag, option
+from streamproc.cli.options import OUTPUT, count_option, file_option, flag, option
 from streamproc.cli.outputs import check_outputs, deliver
 from streamproc.display.figures import save_figure
 from streamproc.display.terminal import live_progress
 from streamproc.errors import InputError, RunError
+from streamproc.formats.atomic import write_atomically
 from streamproc.limits import MAX_THREADS, MAX_VECTORS
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ def run(
     threads: options.Threads = None,
     rate: Annotated[float | None, option("VECTORS_PER_S", "Pace the link in real time.")] = None,
     merge: Annotated[bool, flag("--merge/--no-merge", "Multiply out neighbouring matrix blocks.")] = True,
+    send: Annotated[Path | None, file_option("Send this file once, over a coded link.", "Code")] = None,
+    receive: Annotated[Path | None, file_option("Write it here, if it arrives whole.", "Code")] = None,
     plot: options.Plot = None,
     record: Annotated[Path | None, option("DIR", "Save the signals as SigMF.", OUTPUT)] = None,
     scope: Annotated[bool, flag("--scope", "Watch and steer the link in a window.", OUTPUT)] = False,
@@ -43,7 +46,12 @@ def run(
     from streamproc.values import as_count
 
     link = options.scenario_from(scenario, flags)
-    check_outputs(options.link_files(scenario, flags), plot=plot)
+    inputs = [*options.link_files(scenario, flags), send]
+    check_outputs(inputs, plot=plot, receive=receive)
+    if send or receive:
+        if not (send and receive) or scope or vectors is not None:
+            raise InputError("--send and --receive go together, and take neither --scope nor --vectors")
+        check_outputs(inputs, receive=_damaged(receive))
     for name, count, most in (("vectors", vectors, MAX_VECTORS), ("threads", threads, MAX_THREADS)):
         if count is not None:
             as_count(name, count, most=most)
@@ -53,7 +61,9 @@ def run(
 
     def build(link: "Scenario") -> Simulation:
         with blas_threads(threads):
-            simulation = Simulation(link, seed=seed, rate=rate, merge=merge)
+            simulation = (partial(_transfer, send) if send else Simulation)(
+                link, seed=seed, rate=rate, merge=merge
+            )
         sinks[:] = [ArraySink(PLOTTED_VECTORS) for _ in simulation.users] if plot else []
         for user, sink in zip(simulation.users, sinks, strict=False):
             simulation.graph.connect(user.decoded, sink)
@@ -72,16 +82,37 @@ def run(
         window.run() if window else _watch(simulation, vectors or simulation.default_vectors, threads)
     except (KeyboardInterrupt, RunError) as error:
         ending = error
-    report = (window.simulation if window else simulation).report()
+    simulation = window.simulation if window else simulation
+    report = simulation.report()
     if isinstance(ending, RunError) and not report.vectors:
         raise ending
-    deliver(report, json, (plot, partial(_plot, report, sinks)), ending=ending)
+    arrived = receive, partial(_receive, simulation)
+    deliver(report, json, arrived, (plot, partial(_plot, report, sinks, simulation)), ending=ending)
 
 
-def _plot(report: "RunReport", sinks: "list[ArraySink]", path: Path) -> None:
+def _transfer(path: Path, link: "Scenario", **settings: Any) -> "Simulation":
+    from streamproc.formats.text import opened
+    from streamproc.links.transfer import MAX_FILE_BYTES, Transfer
+
+    with opened(path) as file:
+        data = file.read(MAX_FILE_BYTES + 1)
+    return Transfer(link, data, **settings)
+
+
+def _receive(transfer: Any, path: Path) -> None:
+    write_atomically(path if transfer.whole else _damaged(path), transfer.data)
+    if not transfer.whole:
+        raise RunError(f"the file did not arrive whole, so {path} was not written: see {_damaged(path)}")
+
+
+def _damaged(path: Path) -> Path:
+    return path.with_name(path.name + ".damaged")
+
+
+def _plot(report: "RunReport", sinks: "list[ArraySink]", simulation: "Simulation", path: Path) -> None:
     from streamproc.display.plots import plot_run
 
-    save_figure(plot_run(report, [sink.data for sink in sinks]), path)
+    save_figure(plot_run(report, [sink.data for sink in sinks], simulation), path)
 
 
 def _watch(simulation: "Simulation", vectors: int, threads: int | None) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from streamproc.blocks.report import StreamReport
 from streamproc.display.chart import theory_name
 from streamproc.display.figures import new_figure
+from streamproc.display.wideband import draw_band
 from streamproc.errors import InputError
 from streamproc.links.reports import RunReport
 from streamproc.modulation.qam import as_qam
@@ -20,19 +21,28 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from streamproc.links.simulation import Simulation
+
 PANELS, PANELS_PER_ROW = 16, 4
 
 
-def plot_run(report: RunReport, decoded: Sequence[Array]) -> "Figure":
-    """Each stream's constellation, and its BER beside theory. `decoded` is (streams, n) for each user."""
+def plot_run(report: RunReport, decoded: Sequence[Array], simulation: "Simulation | None" = None) -> "Figure":
+    """Each stream's constellation, and its BER beside theory. `decoded` is (streams, n) for each user.
+
+    With the `simulation` of a wideband link, it also shows SNR and bits over frequency.
+    """
     names, streams = stream_names(report), report.streams
     samples = [row for user in decoded for row in user][:PANELS]
     columns = max(1, min(len(samples), PANELS_PER_ROW))
     rows = math.ceil(len(samples) / columns)
-    figure = new_figure(max(7.0, 2.7 * columns), 2.7 * rows + 3.4)
+    wide = simulation._model if simulation and simulation._model.network.band else None
+    heights = [2.7 * rows + 0.01, 3.2] + [4.4] * bool(wide)
+    figure = new_figure(max(7.0, 2.7 * columns), sum(heights) + 0.2)
     # Laid out apart, so that the legend below does not squeeze the constellations.
-    parts = figure.add_gridspec(2, 1, height_ratios=[2.7 * rows + 0.01, 3.2])
+    parts = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     upper, lower = (figure.add_subfigure(parts[k]) for k in range(2))
+    if wide:
+        draw_band(figure.add_subfigure(parts[2]), wide)
     for k, symbols in enumerate(samples):
         _constellation(upper.add_subplot(rows, columns, k + 1), names[k], streams[k], symbols)
     axes = lower.add_subplot()

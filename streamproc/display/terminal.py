@@ -1,7 +1,5 @@
 """Results on standard output, and live progress on standard error."""
 
-import codecs
-import io
 import json
 import os
 import sys
@@ -32,7 +30,7 @@ def show(report: Report, as_json: bool) -> None:
     """Print a report as tables, or as one strict JSON object."""
     text = json.dumps(report.to_dict(), allow_nan=False) if as_json else str(report)
     try:
-        print(text, flush=True)
+        print(encodable(text, sys.stdout), flush=True)
     except OSError as error:
         abandon(sys.stdout)
         if not isinstance(error, BrokenPipeError):  # a reader such as `head` has all that it wants
@@ -45,17 +43,11 @@ def abandon(stream: TextIO) -> None:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
-def write_any_text() -> None:
-    """Let standard output and error spell out what their encoding lacks."""
-
-    def spelled(error: UnicodeError) -> tuple[str, int]:
-        assert isinstance(error, UnicodeEncodeError)
-        return "".join(SPELLINGS.get(sign, "?") for sign in error.object[error.start : error.end]), error.end
-
-    codecs.register_error("streamproc", spelled)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="streamproc")
+def encodable(text: str, stream: TextIO) -> str:
+    """With the signs that the stream's encoding lacks spelled out."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    lacking = {sign for sign in set(text) if not sign.encode(encoding, "ignore").decode(encoding)}
+    return text.translate({ord(sign): SPELLINGS.get(sign, "?") for sign in lacking})
 
 
 @contextmanager
@@ -80,7 +72,7 @@ def live_progress(total: float | None) -> Iterator[Callable[[float, object], Non
             if (began := time.monotonic()) < due:
                 return
             bar.update(task, completed=done)
-            lines = _text(report, console.width).splitlines()
+            lines = encodable(_text(report, console.width), sys.stderr).splitlines()
             room = max(console.height - 2, 4)
             shown = lines if len(lines) <= room else lines[:2] + lines[2 - room :]
             live.update(Group(Text("\n".join(shown), no_wrap=True), bar.get_renderable()), refresh=True)

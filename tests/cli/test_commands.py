@@ -69,6 +69,7 @@ def test_every_json_key_is_kept_or_in_the_manual(cli, command, keys):
         ["--channel", "0"],
         ["--channel", "rayleigh:1x2", "--coherence", "1"],
         ["--modulation", "gaussian"],
+        ["--channel", "1", "--code", "ldpc"],
     ]
     reports = [parsed(cli(*command.split(), *link, "--json")) for link in links]
     assert {report["format"] for report in reports} == {1}
@@ -132,6 +133,16 @@ def test_the_link_options_are_the_scenarios_keys():
     assert all(f"`--{name.replace('_', '-')}" in MANUAL.read_text(encoding="utf-8") for name in options)
 
 
+@pytest.mark.parametrize(("snr", "status", "name"), [(10, 0, "got"), (0, 1, "got.damaged")])
+def test_a_file_is_received_under_its_name_only_if_it_is_whole(cli, snr, status, name):
+    Path("sent").write_bytes(data := np.random.default_rng(0).bytes(3000))
+    link = f"--channel 1 --snr {snr} --modulation qpsk --code-rate 1/2"
+    result = cli("run", *link.split(), "--send", "sent", "--receive", "got")
+    assert (result.status, len(result.messages)) == (status, status) and "BLER" in result.out
+    assert {path.name for path in Path().iterdir()} == {"sent", name}
+    assert (Path(name).read_bytes() == data) == (status == 0)
+
+
 def test_a_run_writes_its_plot(cli):
     assert cli("run", FLOWGRAPHS / "broadcast.toml", "--vectors", 100, "--plot", "r.png").status == 0
     assert Path("r.png").read_bytes().startswith(b"\x89PNG")
@@ -183,6 +194,9 @@ def test_a_full_disk_is_named_for_each_file_and_the_points_are_printed(cli, monk
         ("run --seed -1", "seed must be at least 0"),
         ("run --plot r.jpg", ".png, .pdf or .svg"),
         ("run --vector 5", "--vector"),
+        ("run --send H.csv", "go together"),
+        ("run --send H.csv --receive H.csv", "--receive would overwrite"),
+        ("run --send missing --receive got", "missing: no such file"),
         ("sweep", "--snr"),
         ("sweep --snr 0 --ebn0 0", "either --snr or --ebn0"),
         ("sweep --ebn0 0:0:5", "ebn0 0:0:5 is empty"),

@@ -9,7 +9,7 @@ from pytest import approx
 import streamproc as sp
 from streamproc.display.chart import CURVE, PALE
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error:::streamproc", "error::RuntimeWarning")
 
 
 def legend_of(figure):

@@ -1,0 +1,80 @@
+"""Sweeps and capacity curves of coded and wideband links, whose runs come in whole frames."""
+
+import csv
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from link_checks import SIGMAS, counts
+from pytest import approx
+
+import streamproc as sp
+from streamproc import Scenario
+from streamproc.sweeps import point as points
+
+FIXED = Scenario(channel=1, code="ldpc", modulation="qpsk", code_rate="1/2", info_bits=500)
+WIDE = Scenario(channel="tdl-a:2x2,spread=100e-9", carriers=12, covariance="identity")
+
+
+def codes(report):
+    return [[stream.code for stream in point.streams] for point in getattr(report, "points", [report])]
+
+
+def test_a_coded_point_counts_block_errors_and_shows_what_was_delivered():
+    report = sp.sweep(FIXED, [0.5, 9], errors=30, vectors=100_000, ebn0=True)
+    lossy, clean = report.points
+    assert (lossy.stopped_by, clean.stopped_by) == ("errors", "vectors") and clean.streams[0].errors > 30
+    assert lossy.snr_db == approx(0.5) and 0 <= clean.vectors - 100_000 < sp.Simulation(FIXED).period
+    code, row = lossy.streams[0].code, next(csv.DictReader(io.StringIO(report.to_csv())))
+    assert float(row["bler"]) == float(row["overall_bler"]) == code.block_errors / code.blocks
+    assert report.to_arrays()["goodput"] == approx([1 - code.bler, 1])
+    assert all(word in str(report) for word in ("BLER", "decoded BER", "goodput", "gap"))
+    assert "block error rate" in sp.plot_sweep(report).axes[0].get_ylabel()
+
+
+def test_chosen_rates_plot_goodput_under_the_capacity():
+    report = sp.sweep(Scenario(channel=1, code="ldpc"), [0, 10], vectors=1)
+    (axes,) = sp.plot_sweep(report).axes
+    goodput, capacity = (line.get_ydata() for line in axes.lines)
+    assert (
+        capacity == approx(np.log2([2, 11]))
+        and (0.5 * capacity < goodput).all()
+        and (goodput < capacity).all()
+    )
+
+
+@pytest.mark.parametrize("link", [FIXED, WIDE], ids=["coded", "wideband"])
+def test_short_pieces_and_resuming_give_the_counts_of_one_run(link, tmp_path, monkeypatch):
+    monkeypatch.setattr(points, "PIECE_SECONDS", 0)
+    for vectors in (3001, 8001):
+        swept = sp.sweep(link, [1.5], vectors=vectors, out=tmp_path / "s.json")
+    run = sp.simulate(replace(link, snr=1.5), 8001)
+    assert (counts(swept), codes(swept)) == (counts(run), codes(run))
+    assert sp.load_sweep(tmp_path / "s.json") == swept
+
+
+def test_a_coded_graph_of_ones_own_stops_at_its_block_errors():
+    def coded(snr_db):
+        frame, snr, graph = sp.CodeFrame("qpsk", sp.Ldpc5G(500, 1000)), 10 ** (snr_db / 10), sp.Flowgraph()
+        source, meter = sp.BitSource(frame), sp.BlockErrorMeter(frame)
+        link = sp.Mapper(frame.modulation), sp.Channel(1, 1 / snr), sp.Demapper(frame, [snr])
+        graph.connect(source, sp.FecEncoder(frame), *link, sp.FecDecoder(frame), meter)
+        graph.connect(source, meter.reference)
+        return graph, meter
+
+    report = sp.sweep(coded, [0.5, 6], errors=30, vectors=100_000)
+    assert [point.stopped_by for point in report.points] == ["errors", "vectors"]
+    assert report.to_arrays()["goodput"] == approx([1 - codes(report)[0][0].bler, 1])
+    assert "BLER" in str(report) and "block error rate" in sp.plot_sweep(report).axes[0].get_ylabel()
+
+
+def test_a_wideband_channel_has_the_flat_ones_mean_capacity_and_less_outage():
+    wide = replace(WIDE, channel="tdl-a:2x2,spread=3e-6", carriers=48, prefix=48)
+    (spread,), (flat,) = (
+        sp.capacity_curve(link, 10, outage=0.1, draws=draws).points
+        for link, draws in ((wide, 300), (Scenario(channel="rayleigh:2x2", covariance="identity"), 20_000))
+    )
+    error = np.hypot(np.ptp(spread.capacity_interval), np.ptp(flat.capacity_interval)) / 3.92
+    assert abs(spread.capacity - flat.capacity) < SIGMAS * error
+    assert spread.outage_interval[0] > flat.outage_interval[1]
