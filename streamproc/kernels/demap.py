@@ -27,7 +27,7 @@ from streamproc.kernels.vector import LANES, PARTS, Vector
 from streamproc.values import Array
 
 FAINTEST = 80.0  # no likelihood falls below e^−80 of the best, so floats stay normal
-MOST_LEVELS = 128
+MOST_LEVELS = 256
 LN2 = math.log(2)
 ROOT_HALF_BITS = 0x3F3504F3
 

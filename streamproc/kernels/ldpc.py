@@ -1,15 +1,15 @@
 """Encoding and layered decoding of quasi-cyclic LDPC codes, BYTES checks at a time.
 
 A graph is a list of edges (column, shift), with `starts` marking where each row begins. Check t of a row
-reads bit (t + shift) mod Z of a column. In memory each column lies twice in a row, so a shifted column is a
-plain load. Bits 2Z to k of a codeword are sent, and then those from `parity` on, round and round.
+reads bit (t + shift) mod Z of a column. In memory a column's start is repeated at its end, so shifting is
+a plain load. Bits 2Z to k of a codeword are sent, and then those from `parity` on, round and round.
 
 The decoder holds LLRs in 8 bits. Its check rule is the approximate-min* of Jones, Vallés, Smith and
 Villasenor (2003): the least sure bit is told the exact box-plus of the others, and they that of all.
 """
 
 import numpy as np
-from numpy import float32, int8, int32, uint8, uint64
+from numpy import float32, int8, int32, int64, uint8, uint64
 
 from streamproc.kernels.compile import helper, kernel, reads, writes
 from streamproc.kernels.simd import (
@@ -47,17 +47,28 @@ def _padded(z: int) -> int:
 
 
 @helper
-def _put(columns: Array, start: int, z: int, t: int, lanes: Vector) -> None:
-    """Write part of a column, and its copy. Go from the last part to the first, which mends the overhang."""
-    store_whole(columns, start + t, lanes)
-    store_whole(columns, start + t + z, lanes)
+def _home(column: int, z: int) -> int:
+    return column * (_padded(z) + BYTES)
+
+
+@helper
+def _get(columns: Array, home: int, shift: int, z: int, t: int) -> Vector:
+    """Entries t + shift onwards of a column, modulo Z."""
+    return load_whole(columns, home + int64(min(uint64(t + shift), uint64(t + shift - z))), BYTES)
+
+
+@helper
+def _close(columns: Array, home: int, z: int) -> None:
+    """Repeat a column's start at its end."""
+    store_whole(columns, home + z, load_whole(columns, home, BYTES))
 
 
 @helper
 def _lay_out(word: Array, count: int, z: int, columns: Array) -> None:
     for column in range(count):
-        for t in range(_padded(z) - BYTES, -1, -BYTES):
-            _put(columns, 2 * _padded(z) * column, z, t, load_whole(word, column * z + t, BYTES))
+        for t in range(0, z, BYTES):
+            store_whole(columns, _home(column, z) + t, load_whole(word, column * z + t, BYTES))
+        _close(columns, _home(column, z), z)
 
 
 @helper
@@ -70,8 +81,8 @@ def _copy(source: Array, start: int, target: Array, to: int, count: int) -> None
 @kernel(reads("uint8"), *GRAPH, writes("uint8"))
 def encode_blocks(messages: Array, starts: Array, edges: Array, z: int, parity: int, out: Array) -> None:
     """From (blocks, k) bits to (blocks, n). A row's last column is the sum of its other shifted columns."""
-    k, n, padded = messages.shape[1], out.shape[1], _padded(z)
-    columns, word = np.zeros(2 * padded * COLUMNS, uint8), np.zeros(z * COLUMNS + BYTES, uint8)
+    k, n = messages.shape[1], out.shape[1]
+    columns, word = np.zeros(_home(COLUMNS, z), uint8), np.zeros(z * COLUMNS + BYTES, uint8)
     used = parity // z + len(starts) - 1
     for block in range(len(messages)):
         message, sent = messages[block], out[block]
@@ -80,12 +91,14 @@ def encode_blocks(messages: Array, starts: Array, edges: Array, z: int, parity: 
         _lay_out(word, parity // z, z, columns)
         for row in range(len(starts) - 1):
             last = starts[row + 1] - 1
-            for t in range(padded - BYTES, -1, -BYTES):
+            home = _home(edges[last, 0], z)
+            for t in range(0, z, BYTES):
                 bits = full(uint8(0), BYTES)
                 for e in range(starts[row], last):
-                    bits = bits ^ load_whole(columns, 2 * padded * edges[e, 0] + edges[e, 1] + t, BYTES)
-                _put(columns, 2 * padded * edges[last, 0], z, t, bits)
-            _copy(columns, 2 * padded * edges[last, 0], word, z * edges[last, 0], z)
+                    bits = bits ^ _get(columns, _home(edges[e, 0], z), edges[e, 1], z, t)
+                store_whole(columns, home + t, bits)
+            _close(columns, home, z)
+            _copy(columns, home, word, z * edges[last, 0], z)
         systematic = max(k - 2 * z, 0)
         for i in range(0, n, systematic + used * z - parity):
             _copy(word, 2 * z, sent, i, min(systematic, n - i))
@@ -126,30 +139,32 @@ def _aligned(size: int) -> Array:
 
 
 @helper
-def _place(column: int, shift: int, turned: Array, z: int) -> int:
-    """Where a shifted column starts. A column stays turned as the last row to write it needed it."""
-    offset = shift - int(turned[uint64(column)])
-    return 2 * _padded(z) * column + (offset + z if offset < 0 else offset)
+def _locate(edges: Array, first: int, degree: int, turned: Array, z: int, row: Array) -> None:
+    """Each column's home and shift. A column stays turned as the last row to write it needed it."""
+    for e in range(degree):
+        column, shift = edges[uint64(first + e), 0], edges[uint64(first + e), 1]
+        shift -= turned[uint64(column)]
+        row[e, 0], row[e, 1] = _home(column, z), shift + z if shift < 0 else shift
 
 
 @helper
-def _heard(beliefs: Array, place: int, told: Array, slot: int) -> Vector:
-    """What bits believe without what a row told them. It takes that message's slot."""
-    heard = subtract_saturating(load_whole(beliefs, place, BYTES), load_whole(told, slot, BYTES))
-    store_whole(told, slot, heard)
+def _heard(beliefs: Array, row: Array, e: int, z: int, t: int, told: Array, slot: int) -> Vector:
+    """What bits believe without what a row told them. It takes that message's place."""
+    belief = _get(beliefs, row[uint64(e), 0], row[uint64(e), 1], z, t)
+    heard = subtract_saturating(belief, load_whole(told, slot + e * BYTES, BYTES))
+    store_whole(told, slot + e * BYTES, heard)
     return heard
 
 
 @helper
-def _listen(beliefs: Array, places: Array, degree: int, z: int, told: Array, slot: int, state: Array) -> None:
+def _listen(beliefs: Array, row: Array, degree: int, z: int, told: Array, slot: int, state: Array) -> None:
     """For each check of a row: the least magnitude, the box-plus of the others, and the product of signs."""
     for t in range(0, z, BYTES):
-        first = _heard(beliefs, places[0] + t, told, slot)
-        second = _heard(beliefs, places[1] + t, told, slot + BYTES)
+        first, second = _heard(beliefs, row, 0, z, t, told, slot), _heard(beliefs, row, 1, z, t, told, slot)
         weakest, others = least(_size(first), _size(second)), most(_size(first), _size(second))
         signs = first ^ second
         for e in range(2, degree):
-            heard = _heard(beliefs, places[uint64(e)] + t, told, slot + e * BYTES)
+            heard = _heard(beliefs, row, e, z, t, told, slot)
             others = _box_plus(others, most(_size(heard), weakest))
             weakest, signs = least(_size(heard), weakest), signs ^ heard
         store_whole(state, 3 * t, view(weakest, int8))
@@ -159,30 +174,30 @@ def _listen(beliefs: Array, places: Array, degree: int, z: int, told: Array, slo
 
 
 @helper
-def _answer(beliefs: Array, homes: Array, degree: int, z: int, told: Array, first: int, state: Array) -> None:
-    for t in range(_padded(z) - BYTES, -1, -BYTES):
+def _answer(beliefs: Array, row: Array, degree: int, z: int, told: Array, slot: int, state: Array) -> None:
+    for t in range(0, z, BYTES):
         weakest = view(load_whole(state, 3 * t, BYTES), uint8)
         others = view(load_whole(state, 3 * t + BYTES, BYTES), uint8)
         signs, everyone = load_whole(state, 3 * t + 2 * BYTES, BYTES), _box_plus(weakest, others)
         for e in range(degree):
-            slot = first + t * degree + e * BYTES
             heard = load_whole(told, slot, BYTES)
             size = view(where(_size(heard) == weakest, others, everyone), int8)
             flip = (signs ^ heard) >> 7
             belief = add_saturating(heard, (size ^ flip) - flip)
             store_whole(told, slot, belief - heard)  # so that only what got past saturation is taken back
-            _put(beliefs, homes[uint64(e)], z, t, belief)
+            store_whole(beliefs, row[uint64(e), 0] + t, belief)
+            slot += BYTES
 
 
 @helper
-def _holds(beliefs: Array, places: Array, degree: int, z: int) -> bool:
+def _holds(beliefs: Array, row: Array, degree: int, z: int) -> bool:
+    odd = full(int8(0), BYTES)
     for t in range(0, z, BYTES):
         signs = full(int8(0), BYTES)
         for e in range(degree):
-            signs = signs ^ load_whole(beliefs, places[uint64(e)] + t, BYTES)
-        if any_lane(where(ramp(uint8, BYTES) < min(z - t, BYTES), signs, 0) < 0):
-            return False
-    return True
+            signs = signs ^ _get(beliefs, row[uint64(e), 0], row[uint64(e), 1], z, t)
+        odd = odd | where(ramp(uint8, BYTES) < min(z - t, BYTES), signs, 0)
+    return not any_lane(odd < 0)
 
 
 @kernel(reads("float32"), *GRAPH, "int64", writes("uint8"), writes("int32", 1))
@@ -193,9 +208,9 @@ def decode_blocks(
     k, padded, rows = out.shape[1], _padded(z), len(starts) - 1
     used, systematic = parity // z + rows, max(k - 2 * z, 0)
     lap = systematic + used * z - parity
-    word, beliefs = np.zeros(z * used + BYTES, int8), _aligned(2 * padded * used)
+    word, beliefs = np.zeros(z * used + BYTES, int8), _aligned(_home(used, z))
     told, state = _aligned(padded * starts[rows]), _aligned(3 * padded)
-    turned, places, homes = np.zeros((3, COLUMNS), np.int64)
+    turned, row = np.zeros(COLUMNS, int64), np.zeros((COLUMNS, 2), int64)
     for block in range(len(llrs)):
         llr, message = llrs[block], out[block]
         _quantise(llr, lap, 0, systematic, word, 2 * z)
@@ -205,23 +220,21 @@ def decode_blocks(
         told[:], turned[:] = 0, 0
         for iteration in range(1, limit + 1):
             iterations[block] = iteration
-            for row in range(rows):
-                first, degree = starts[row], starts[row + 1] - starts[row]
+            for r in range(rows):
+                first, degree = starts[r], starts[r + 1] - starts[r]
+                _locate(edges, first, degree, turned, z, row)
+                _listen(beliefs, row, degree, z, told, first * padded, state)
+                _answer(beliefs, row, degree, z, told, first * padded, state)
                 for e in range(degree):
-                    column, shift = edges[first + e, 0], edges[first + e, 1]
-                    places[e], homes[e] = _place(column, shift, turned, z), 2 * padded * column
-                    turned[uint64(column)] = shift
-                _listen(beliefs, places, degree, z, told, first * padded, state)
-                _answer(beliefs, homes, degree, z, told, first * padded, state)
-            for row in range(rows):
-                first, degree = starts[row], starts[row + 1] - starts[row]
-                for e in range(degree):
-                    places[e] = _place(edges[first + e, 0], edges[first + e, 1], turned, z)
-                if not _holds(beliefs, places, degree, z):
+                    _close(beliefs, row[e, 0], z)
+                    turned[uint64(edges[first + e, 0])] = edges[first + e, 1]
+            for r in range(rows):
+                _locate(edges, starts[r], starts[r + 1] - starts[r], turned, z, row)
+                if not _holds(beliefs, row, starts[r + 1] - starts[r], z):
                     break
             else:
                 break
         for column in range((k + z - 1) // z):
             for t in range(0, min(z, k - column * z), BYTES):
-                belief = load_whole(beliefs, _place(column, 0, turned, z) + t, BYTES)
+                belief = _get(beliefs, _home(column, z), z - turned[column], z, t)
                 store(message, column * z + t, view(belief, uint8) >> 7)

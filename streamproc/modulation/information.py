@@ -82,12 +82,12 @@ def _axis_table(levels: int, modulo: bool) -> tuple[Real, Real]:
     """SNRs in dB, and the logarithm of the information of the Gray-labelled levels ±1, ±3, … at each."""
     ones = _label_bits(gray(np.arange(levels)))
     places = np.arange(1 - levels, levels, 2)
-    decibels = np.concatenate([np.arange(-72, -50, 2), np.arange(-50, -10, 0.5), np.arange(-10, 14, STEP_DB)])
+    decibels = np.concatenate([np.arange(-80, -50, 1), np.arange(-50, -10, 0.5), np.arange(-10, 14, STEP_DB)])
     values = []
     for snr in 10 ** (decibels / 10):
         spread = (2 * snr) ** -0.5
         reach = levels if modulo else levels + 6 * spread
-        count = int(reach / min(spread, spread**2) * 1.5) + 8  # the midpoint rule, over the positive half
+        count = int(3 * reach / spread) + 8  # the midpoint rule, over the positive half
         y = (np.arange(count) + 0.5) * reach / count
         copies = min(int(3 * spread / levels) + 1, 8) if modulo else 0
         offsets = (y[:, None] - places + 2 * levels * copy for copy in range(-copies, copies + 1))
