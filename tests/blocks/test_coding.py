@@ -22,7 +22,7 @@ def slow_llrs(points, estimates, snr):
     return np.array([logsumexp(logs[:, ~one], axis=1) - logsumexp(logs[:, one], axis=1) for one in ones]).T
 
 
-@pytest.mark.parametrize("points", [*(sp.Qam(1 << bits) for bits in (1, 2, 3, 4, 7, 12)), sp.Psk(8)], ids=str)
+@pytest.mark.parametrize("points", [*(sp.Qam(1 << bits) for bits in (1, 2, 3, 4, 7, 12, 16)), sp.Psk(8)], ids=str)
 def test_llrs_are_exact_with_each_draws_snr(points):
     rng = np.random.default_rng(1)
     snr = rng.exponential(points.order, (15, 1))

@@ -31,12 +31,18 @@ def test_the_papers_link_carries_more_than_zero_forcing_could():
 
 
 @pytest.mark.parametrize(
-    "options", [{"info_bits": 200}, {"modulation": "8psk", "vectors": 500}, {"iterations": 6}]
+    "options", [{"info_bits": 200}, {"vectors": 500}, {"iterations": 6}]
 )
 def test_a_loose_target_is_met_but_not_by_far(options):
     snr = np.array([4.0])
     report = measured(sp.choose_code(snr, 0.3, **options), snr, 150)
     assert 0.02 < report.streams[0].bler < 0.4
+
+
+def test_psk_meets_the_target_on_the_calibration_of_qam():
+    snr = np.array([4.0])
+    report = measured(sp.choose_code(snr, 0.1, modulation="8psk", vectors=500), snr, 150)
+    assert report.streams[0].bler < 0.1 and report.goodput > 0.8 * sp.mutual_information("8psk", 4)
 
 
 @pytest.mark.parametrize("coherence", [1, 100, 2000])
@@ -60,7 +66,7 @@ def test_bits_and_rates_follow_the_carriers_frame_by_frame():
 
 def test_what_is_fixed_stays_so():
     frame = sp.choose_code([100, 100, 1e-6], rate=[Fraction(2, 3), "auto", None], modulation="auto,qpsk,auto")
-    assert [qam.name for qam in frame.modulation] == ["128qam", "qpsk", "off"]
+    assert [qam.name for qam in frame.modulation] == ["256qam", "qpsk", "off"]
     assert Fraction(frame.codes[0].k, frame.codes[0].n) == Fraction(2, 3) and frame.codes[2] is None
     frame = sp.choose_code([1e-3], modulation="16qam", rate="1/3", info_bits=100, iterations=1)
     assert (frame.codes, frame.vectors) == ((sp.Ldpc5G(100, 300, iterations=1),), 75)
