@@ -13,9 +13,11 @@ from streamproc.display.plots import stream_names
 from streamproc.display.scope_parts import COLOURS, SYMBOLS, Picture, Snapshot
 from streamproc.display.window import qt_application
 from streamproc.errors import InputError
+from streamproc.links.reports import RunReport
 from streamproc.links.simulation import Simulation
 from streamproc.scenarios.scenario import Scenario
 from streamproc.scenarios.schemes import SCHEMES
+from streamproc.tables import cell
 from streamproc.values import Array
 
 PAGE = len(COLOURS)  # streams shown at once
@@ -78,7 +80,7 @@ class Scope:
             tap.wanted = SYMBOLS
         self.picture.show(report.streams[page], symbols[page], report.vectors)
         summary = report.tables()[-1].notes[-1] if symbols else "No stream reaches the receiver."
-        self.status.setText(self._refusal or summary)
+        self.status.setText(self._refusal or _decoding(report, page) + summary)
         self._application.processEvents()  # paints now, so that the cost is known
 
     def _tick(self) -> None:
@@ -165,3 +167,13 @@ class Scope:
 
     def _show_snr(self, snr: float) -> None:
         self._snr_label.setText(f"SNR {snr:.1f} dB")
+
+
+def _decoding(report: RunReport, page: slice) -> str:
+    """The picture shows raw errors, so a code's results go in words."""
+    if not any(stream.code for stream in report.streams):
+        return ""
+    blers = ", ".join(
+        cell(stream.code.bler if stream.code else None, ".2g") for stream in report.streams[page]
+    )
+    return f"BLER {blers}. Goodput {sum(user.goodput or 0 for user in report.users):.3f} bit/s/Hz. "

@@ -112,7 +112,7 @@ class Constellation:
         self._name, self._framed = name, False
 
     def show(self, stream: StreamReport, symbols: Array) -> None:
-        if not self._framed and stream.snr_db is not None:
+        if not self._framed and len(symbols):
             points, limit = ideal_points(stream), reach(stream)
             if len(points) <= MOST_IDEAL_POINTS:
                 self._ideal.show(points)

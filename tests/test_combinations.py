@@ -1,0 +1,166 @@
+"""Features compose: each combination works, or is refused in one line."""
+
+import itertools
+import json
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from link_checks import counts, gaussian
+
+import streamproc as sp
+from streamproc.links.model import model_of
+
+VECTORS = 2000
+H = gaussian(np.random.default_rng(5), 3, 2, 2)
+GRID = {"carriers": 32, "prefix": 16}
+TDL = "tdl-a:2x2,spread=200e-9"
+
+# A link takes at most one feature of each family.
+FAMILIES = {
+    "scheme": {name: {"scheme": name} for name in ("svd", "zf", "mmse-sic", "ucd", "ml", "alamouti")},
+    "network": {
+        "interference": {"network": "interference"},
+        "multiple-access": {"network": "multiple-access"},
+        "broadcast": {"network": "broadcast"},
+        "primary": {"primaries": [sp.Primary([[1, 0.5]], 0.5)]},
+    },
+    "code": {"ldpc": {"code": "ldpc"}},
+    "channel": {
+        "fading": {"channel": "rayleigh:2x2", "coherence": 50},
+        "stack": {"channel": H, "coherence": 50},
+        "ofdm": {"channel": TDL, **GRID},
+        "measured": {"channel": H[None], "axes": "count,carrier,receive,transmit"},
+    },
+    "knowledge": {
+        "csi-error": {"csi_error": 0.01},
+        "pilots": {"channel": TDL + ",doppler=100", "pilots": True, **GRID},
+        "stale": {"channel": TDL + ",doppler=100", "feedback_delay": 1e-3, **GRID},
+    },
+    "modulation": {name: {"modulation": name} for name in ("auto", "gaussian", "8psk")},
+    "power": {
+        "water-filled": {"covariance": None},
+        "antenna-power": {"covariance": None, "antenna_power": 1, "coherence": 4000},
+    },
+}
+FEATURES = {name: keys for family in FAMILIES.values() for name, keys in family.items()}
+PAIRS = [pair for two in itertools.combinations(FAMILIES.values(), 2) for pair in itertools.product(*two)]
+
+# As docs/limits.md lists them.
+NETWORKS, WIDEBAND = "interference multiple-access broadcast", "ofdm measured pilots stale"
+REFUSED = {
+    frozenset(pair)
+    for ones, others in [
+        ("ldpc ml", "gaussian"),
+        ("ml 8psk", "broadcast"),
+        ("alamouti", f"{NETWORKS} antenna-power csi-error"),
+        ("antenna-power", f"{NETWORKS} primary svd"),
+        ("pilots", "mmse-sic ucd ml alamouti"),
+        (WIDEBAND, f"{NETWORKS} primary antenna-power csi-error"),
+    ]
+    for pair in itertools.product(ones.split(), others.split())
+}
+
+
+def scenario(*features):
+    keys = {"channel": H[0], "covariance": "identity", "snr": 12}
+    for name in features:
+        keys = FEATURES[name] | keys if name == "measured" and "carriers" in keys else keys | FEATURES[name]
+    if "network" in keys:
+        channel = keys.pop("channel")
+        crossed = [{2: H[1] / 4}, {1: H[2] / 4}] if keys["network"] == "interference" else [{}, {}]
+        keys["users"] = [sp.User(channel, interference=paths) for paths in crossed]
+    if keys["covariance"] is None and ("network" in keys or "primaries" in keys):
+        keys["coherence"] = 4000  # each draw needs a search
+    return sp.Scenario(**keys)
+
+
+def run(link, _folder):
+    one, three = (sp.simulate(link, VECTORS, threads=threads) for threads in (1, 3))
+    assert counts(one) == counts(three)
+    assert sp.RunReport.from_dict(json.loads(json.dumps(one.to_dict(), allow_nan=False))) == one
+    assert "nan" not in str(one)
+    assert any(user.measured_rate if user.ber is None else user.ber < 0.3 for user in one.users)
+    assert not link.code or 0 < sum(user.goodput for user in one.users) < sum(u.capacity for u in one.users)
+
+
+def design(link, _folder):
+    report = sp.design_scenario(link)
+    assert json.dumps(report.to_dict(), allow_nan=False) and "capacity" in str(report)
+    assert 0 < sp.capacity_curve(link, [12], draws=32).to_dict()["points"][0]["capacity"] < 30
+
+
+def resumed_sweep(link, folder):
+    options = {"errors": 1e9, "out": folder / "sweep.json"}
+    first = sp.sweep(link, [12], vectors=VECTORS, **options).points[0].vectors
+    resumed = sp.sweep(link, [12], vectors=2 * first, **options)
+    assert counts(resumed) == counts(sp.load_sweep(options["out"])) == counts(sp.simulate(link, 2 * first))
+    assert resumed.to_csv() and sp.plot_sweep(resumed).axes
+
+
+def worker(link, _folder):
+    """A cluster's worker gets the model pickled, and starts at any whole period."""
+    here, there = sp.Simulation(link), sp.Simulation._of(pickle.loads(pickle.dumps(model_of(link, 0))))
+    done = here.run(VECTORS).vectors
+    there.start(done, position=done)
+    there.graph.wait()
+    there._load(json.loads(json.dumps(here._save())))
+    assert counts(there.report()) == counts(here.run(done))
+
+
+def recording(link, folder):
+    simulation = sp.Simulation(link)
+    simulation.record(folder)
+    report = simulation.run(VECTORS)
+    assert counts(report) == counts(sp.simulate(link, VECTORS))
+    assert sp.SigmfSource(min(folder.glob("*decoded.sigmf-meta"))).samples == report.vectors
+
+
+def works_or_is_refused(use, features, folder):
+    try:
+        link = scenario(*features)
+        sp.Simulation(link)
+    except sp.InputError as error:
+        assert len(features) > 1 and "\n" not in str(error)
+        return False
+    use(link, folder)
+    return True
+
+
+@pytest.mark.parametrize("pair", PAIRS, ids="+".join)
+def test_every_pair_runs_or_is_refused(pair, tmp_path):
+    assert works_or_is_refused(run, pair, tmp_path) != (frozenset(pair) in REFUSED)
+
+
+USES = design, resumed_sweep, worker, recording
+
+
+@pytest.mark.parametrize("use", USES)
+@pytest.mark.parametrize("feature", FEATURES)
+def test_every_feature_serves_every_use(feature, use, tmp_path):
+    assert works_or_is_refused(use, [feature], tmp_path)
+
+
+@pytest.mark.parametrize(
+    "feature", ["ml", "alamouti", "broadcast", "ldpc", "fading", "ofdm", "pilots", "8psk"]
+)
+def test_the_scope_draws(feature, qt):
+    from streamproc.display.scope import Scope
+
+    scope = Scope(scenario(feature), sp.Simulation, sp.Simulation.start)
+    for _ in range(2):
+        scope.simulation.run(VECTORS)
+        scope.draw()
+    assert len(scope.picture.constellations[0].symbols.points) > 100
+    assert ("Goodput" in scope.status.text()) == (feature == "ldpc")
+
+
+@settings(max_examples=40)
+@given(
+    st.tuples(*(st.sampled_from([None, None, *family]) for family in FAMILIES.values())),
+    st.sampled_from([run, *USES]),
+)
+def test_any_combination_works_or_is_refused(tmp_path_factory, chosen, use):
+    works_or_is_refused(use, list(filter(None, chosen)), tmp_path_factory.mktemp("combination"))
