@@ -37,7 +37,7 @@ class Coded(Payload):
     def decide(self, estimate: Output, feedback: Changing | None, snr: Output | None = None) -> Output:
         wires, believed = self.wires, self.wires.changing(lambda draws: draws.believed[self.user])
         if feedback is None or self.frame.streams == 1:
-            demapper = Demapper(self.frame, believed, modulo=self.loading.modulo)
+            demapper = Demapper(self.frame, None if snr else believed, modulo=self.loading.modulo)
             self._count([self._decoder(self.frame, wires.through(estimate, demapper))])
             if snr:
                 wires.graph.connect(snr, demapper.snr_input)
