@@ -15,7 +15,7 @@ class Table:
     def text(self) -> str:
         lines = [line for line in (self.headers, *self.rows) if line and self.rows]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        body = ["  ".join(map(str.rjust, line, widths)) for line in lines]
+        body = ["  ".join(map(str.rjust, line, widths)).rstrip() for line in lines]
         return "\n".join(filter(None, [self.title, *body, *self.notes]))
 
     def html(self) -> str:

@@ -27,6 +27,7 @@ class Alphabet:
         self.coherence = coherence_of(self.given)
         self.loaded = isinstance(self.given, MatrixSequence)
         self.streams: int | None
+        self.members: tuple[Constellation, ...]
         if isinstance(self.given, MatrixSequence):
             if len(self.given.shape) != 1 or streams not in (None, self.given.shape[0]):
                 wanted = "streams" if streams is None else streams

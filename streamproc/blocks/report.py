@@ -56,7 +56,8 @@ class StreamReport:
         """From its JSON, of this version or an earlier one."""
         code = saved.get("code")
         code = code and CodeReport(**code | {"bler_interval": tuple(code["bler_interval"])})
-        return cls(**saved | {"ber_interval": tuple(saved["ber_interval"]), "code": code})
+        keys: dict[str, Any] = saved | {"ber_interval": tuple(saved["ber_interval"]), "code": code}
+        return cls(**keys)
 
 
 class Counted(Protocol):

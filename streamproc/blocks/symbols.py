@@ -63,10 +63,10 @@ class SymbolSource(QamBlock):
         alphabet, position = self._alphabet, self.position
         self._draw(self.random_key, position, alphabet.stream_grids, symbols, labels)
         if not alphabet.plain:
-            kinds, *tables, offset, coherence = alphabet.during(position, labels.shape[1])
+            kinds, grids, points, offset, coherence = alphabet.during(position, labels.shape[1])
             if alphabet.loaded:
                 self._trim(kinds, offset, coherence, labels)
-            self._look_up(labels, kinds, *tables, offset, coherence, symbols)
+            self._look_up(labels, kinds, grids, points, offset, coherence, symbols)
 
     def _use(self, alphabet: Alphabet) -> None:
         if not alphabet.plain:

@@ -142,7 +142,7 @@ def _fault(draws: Array) -> int:
 
 
 @helper
-def _short_way(miss: float, bits: int, half_step: float) -> float:
+def _short_way(miss: float, bits: int, half_step: float32) -> float:
     width = (2 << bits) * half_step
     return float(miss - width * np.rint(miss / width)) if width > 0 else 0.0
 

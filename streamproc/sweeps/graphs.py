@@ -7,7 +7,7 @@ from itertools import chain, repeat
 from typing import Any
 
 from streamproc.blocks.block_errors import BlockErrorMeter
-from streamproc.blocks.meters import Meter
+from streamproc.blocks.meter_base import Meter
 from streamproc.blocks.report import MeterReport, StreamReport
 from streamproc.errors import InputError, RunError
 from streamproc.links.reports import RunReport, UserReport
