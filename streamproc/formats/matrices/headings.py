@@ -4,6 +4,7 @@ Dropping a row of data, or keeping a row of labels, gives a wrong matrix with no
 So whatever could be either is refused.
 """
 
+import logging
 import re
 from collections.abc import Sequence
 from itertools import pairwise, takewhile
@@ -59,6 +60,7 @@ def strip_headings(rows: Sequence[Row], *, delimited: bool) -> list[Row]:
     headers = [title for title in titles if len(title.cells) == len(body[0].cells)]
     for header in headers:
         _refuse_split_parts(header)
+        _warn_of_order(header)
     if titles and not headers:
         _refuse_missing_columns(titles[-1], body[-1])
     if _has_labels(body, titles, headers):
@@ -162,6 +164,15 @@ def _refuse_split_parts(header: Row) -> None:
     parts = {match.lastindex for name in names if (match := _PARTS.search(name))}
     if len(parts) == 2 or any(name != _IN_PHASE.sub("q", name) == after for name, after in pairwise(names)):
         raise InputError(f"{header.place} splits complex numbers over two columns: write each as 1+2j")
+
+
+def _warn_of_order(header: Row) -> None:
+    series = [match for cell in header.cells if (match := re.fullmatch(r"(\D+)(\d{1,4})", cell))]
+    numbers = [int(match[2]) for match in series]
+    if len({match[1] for match in series}) == 1 and numbers != sorted(numbers):
+        logging.getLogger("streamproc").warning(
+            "the columns headed %.60r are out of order, and are read as written", ", ".join(header.cells)
+        )
 
 
 def _refuse_missing_columns(header: Row, row: Row) -> None:

@@ -185,6 +185,11 @@ def test_other_gaps_are_no_blocks(read, caplog, text):
     assert read(text).shape == (4, 1) and not caplog.records
 
 
+def test_columns_numbered_out_of_order_are_warned_of(read, caplog):
+    assert read("tx9,tx10\n1.5,-2\n3,4").tolist() == M and not caplog.records
+    assert read("tx2,tx1\n1.5,-2\n3,4").tolist() == M and "out of order" in caplog.text
+
+
 def test_a_long_table_is_refused_from_its_first_lines(tmp_path):
     (path := tmp_path / "H.csv").write_bytes(b"0.125,0.25\n" * 4_000_000)
     tracemalloc.start()
