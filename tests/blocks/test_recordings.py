@@ -230,7 +230,7 @@ def test_sigmf_validate_accepts_ours_and_the_library_reads_it():
     graph.run(15)
     graph.run()
     sigmf.validate.main(("run.1.sigmf-meta",))  # it exits on a fault
-    theirs, ours = sigmf.fromfile("run.1"), SigmfSource("run.1.sigmf-data")
+    theirs, ours = sigmf.sigmffile.fromfile("run.1"), SigmfSource("run.1.sigmf-data")
     np.testing.assert_array_equal(theirs.read_samples().T, X)
     assert theirs.get_global_field("streamproc:format") == 1
     assert (ours.streams, ours.sample_rate, ours.frequency) == (3, 2e6, 2.4e9)
@@ -259,7 +259,9 @@ def test_every_sigmf_datatype_reads_as_in_the_library(kind, number):
     rng = np.random.default_rng(0)
     data = rng.normal(size=40).astype(dtype).tobytes() if dtype.kind == "f" else rng.bytes(160)
     write_sigmf(data, {"core:datatype": kind + number, "core:num_channels": 2}, captures=[], annotations=[])
-    np.testing.assert_allclose(played(SigmfSource("x")).data, sigmf.fromfile("x").read_samples().T, atol=2e-7)
+    np.testing.assert_allclose(
+        played(SigmfSource("x")).data, sigmf.sigmffile.fromfile("x").read_samples().T, atol=2e-7
+    )
 
 
 def test_headers_trailers_and_offsets_of_other_recorders():
@@ -293,7 +295,7 @@ def test_a_guessed_code_page_is_warned_of(encoding, warnings, caplog):
 
 def test_an_archive_is_read_in_place_even_if_cut_short(caplog):
     recording(SigmfSink("x")).run()
-    sigmf.fromfile("x").archive("packed.sigmf")
+    sigmf.sigmffile.fromfile("x").archive("packed.sigmf")
     np.testing.assert_array_equal(played(SigmfSource("packed.sigmf")).data, X)
     Path("packed.sigmf").write_bytes(Path("packed.sigmf").read_bytes()[:100])
     assert "tar" in refusal(lambda: SigmfSource("packed"))
