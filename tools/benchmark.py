@@ -1,29 +1,42 @@
 """Measure streamproc. Run it while the machine is idle; only ratios within one run carry over.
 
 link       the reference link beside NumPy, GNU Radio and Sionna (the default)
+baseline   the same beside another checkout of streamproc, given as --baseline
+fading     Rayleigh fading beside NumPy
+coded      an LDPC-coded link, and the decoder alone
+bler       block error rates beside those of sum-product decoding
+gaps       the gap to capacity of coded links
+wideband   MIMO-OFDM over TDL-C beside NumPy and Sionna
+ml         the sphere decoder beside exhaustive search
+history    a link with a filter, on one thread and two
 footprint  peak memory at 1e7 and 1e9 vectors, and start-up time with a cold and a warm cache
-fading     4×4 Rayleigh against a fixed channel
 network    interference channels of 2 to 8 users
 realtime   a link paced at 20 M vectors/s: rate and latency
 deep       1e11 bits at a BER near 1e-9
 designs    the convex covariance designs beside CVXPY (needs the dev extra)
+audio      a file over each modelled cable and room (needs PulseAudio)
 """
 
 import argparse
+import importlib
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import timeit
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
 
 import numpy as np
-from benchmark_link import find_peers, link_graph, link_table, vectors_per_second
+from benchmark_link import baseline_table, find_peers, link_graph, link_table, vectors_per_second
 
 import streamproc as sp
+from streamproc.scenarios.demo import DEMO
 from streamproc.tables import Table
-
-PARTS = "link", "footprint", "fading", "network", "realtime", "deep", "designs"
 
 
 def command(*arguments: str, **environment: str) -> tuple[float, float, dict]:
@@ -38,30 +51,41 @@ def command(*arguments: str, **environment: str) -> tuple[float, float, dict]:
 
 def footprint() -> Table:
     with tempfile.TemporaryDirectory() as cache:
-        runs = {
-            name: command("--modulation=16qam", f"--vectors={vectors}", NUMBA_CACHE_DIR=cache)
-            for name, vectors in {
-                "cold cache": 1e5,
-                "warm cache": 1e5,
-                "1e7 vectors": 1e7,
-                "1e9 vectors": 1e9,
-            }.items()
-        }
-    rows = [[name, f"{seconds:.2f}", f"{peak:.0f}"] for name, (seconds, peak, _) in runs.items()]
+
+        def run(vectors: float) -> tuple[float, float]:
+            return command("--modulation=16qam", f"--vectors={vectors}", NUMBA_CACHE_DIR=cache)[:2]
+
+        runs = {"cold cache": run(1e5), "warm cache": np.median([run(1e5) for _ in range(5)], axis=0)}
+        runs |= {"1e7 vectors": run(1e7), "1e9 vectors": run(1e9)}
+    rows = [[name, f"{seconds:.2f}", f"{peak:.0f}"] for name, (seconds, peak) in runs.items()]
+    line = [sys.executable, "-m", "streamproc", "--help"]
+    helps = timeit.repeat(lambda: subprocess.check_output(line), number=1, repeat=5)
+    rows.append(["--help", f"{np.median(helps):.2f}", "-"])
     return Table("streamproc run, 4×4, the whole process", ["", "seconds", "peak MB"], rows)
 
 
-def fading() -> Table:
+def gaps(vectors: float = 4e6) -> Table:
+    random, links = np.random.default_rng(1), {}
+    for snr in (0, 10, 20, 30):
+        links[f"demo, {snr} dB"] = replace(DEMO, snr=snr)
+        for k in range(3):
+            channel, noise, root = sp.Fading(4, 4).draw(0, 3, int(random.integers(1 << 32)))
+            noise = np.eye(4) + noise @ noise.conj().T / 4
+            links[f"random {k + 1}, {snr} dB"] = sp.Scenario(
+                channel=channel, noise=noise, covariance_root=root, snr=snr
+            )
+    links["given_covariance"] = sp.load_scenario(
+        Path(__file__).parents[1] / "flowgraphs/given_covariance.toml"
+    )
     rows = []
-    channels = np.eye(4) + 0.3 * sp.Fading(4, 4).draw(0, 1)[0], sp.Fading(4, 4)
-    for name, covariance in {"water-filling": None, "given covariance": "identity"}.items():
-        keys = {"covariance": covariance, "snr": 20, "modulation": "16qam", "coherence": 1000}
-        graphs = [sp.Simulation(sp.Scenario(channel=channel, **keys)).graph for channel in channels]
-        # In turns, so that both meet the same load on a shared machine.
-        turns = [[vectors_per_second(graph, 1 << 24, None) for graph in graphs] for _ in range(5)]
-        fixed, changing = np.median(turns, axis=0)
-        rows.append([name, f"{fixed / 1e6:.0f}", f"{changing / 1e6:.0f}", f"{changing / fixed:.2f}"])
-    return Table("4×4 with coherence 1000, M vectors/s", ["", "fixed", "Rayleigh", "ratio"], rows)
+    for name, link in links.items():
+        (user,) = sp.simulate(replace(link, code="ldpc"), vectors).users
+        worst = max((stream.code for stream in user.streams if stream.code), key=lambda code: code.bler)
+        figures = f"{user.capacity:.3f}", f"{user.goodput:.3f}", f"{user.gap_db:.2f}"
+        rows.append([name, *figures, f"{worst.bler:.4f}", f"{worst.block_errors} of {worst.blocks}"])
+    return Table(
+        "Coded links, for a BLER of 0.01", ["", "capacity", "goodput", "gap dB", "worst BLER", "blocks"], rows
+    )
 
 
 def network() -> Table:
@@ -119,6 +143,29 @@ def deep() -> Table:
     return Table("1×1 QPSK at 15.56 dB", headers, rows)
 
 
+def part(name: str) -> ModuleType:
+    return importlib.import_module(f"benchmark_{name}")
+
+
+PARTS: dict[str, Callable[[argparse.Namespace], Iterable[Table]]] = {
+    "link": lambda given: (link_table(size, find_peers(given.python)) for size in given.antennas),
+    "baseline": lambda given: [baseline_table(given.antennas, given.baseline)] if given.baseline else [],
+    "fading": lambda _: [part("fading").fading()],
+    "coded": lambda given: [part("coded").coded(given.python)],
+    "bler": lambda _: [part("coded").bler()],
+    "gaps": lambda _: [gaps()],
+    "wideband": lambda given: [part("wideband").wideband(given.python)],
+    "ml": lambda _: [part("ml").ml()],
+    "history": lambda _: [part("history").history()],
+    "footprint": lambda _: [footprint()],
+    "network": lambda _: [network()],
+    "realtime": lambda given: [realtime(given.seconds)],
+    "deep": lambda _: [deep()],
+    "designs": lambda _: part("designs").main() or [],
+    "audio": lambda _: [part("audio").audio()],
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -129,22 +176,13 @@ def main() -> None:
         "--python", action="append", default=[], help="another Python in which to look for peers"
     )
     parser.add_argument("--seconds", type=float, default=60, help="the length of the real-time part")
+    parser.add_argument("--baseline", type=Path, help="another checkout, such as a release")
     arguments = parser.parse_args()
     parts = PARTS if "all" in arguments.parts else arguments.parts or ["link"]
     if unknown := set(parts) - set(PARTS):
         parser.error(f"unknown part: {', '.join(unknown)}")
-    for part in parts:
-        if part == "link":
-            peers = find_peers(arguments.python)
-            tables = (link_table(antennas, peers) for antennas in arguments.antennas)
-        elif part == "designs":
-            import benchmark_designs
-
-            benchmark_designs.main()
-            continue
-        else:
-            tables = [realtime(arguments.seconds) if part == "realtime" else globals()[part]()]
-        for table in tables:
+    for name in parts:
+        for table in PARTS[name](arguments):
             print(table.text(), end="\n\n", flush=True)
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 
 from peers.reference_link import BITS_PER_SYMBOL, reference_link
 
@@ -15,7 +16,7 @@ from streamproc.tables import Table
 PEERS = Path(__file__).parent / "peers"
 PEER_SAMPLES = {"numpy": 1 << 25, "gnuradio": 1 << 25, "sionna": 1 << 22}
 SAMPLES = 1 << 29  # vectors × antennas
-REPEATS = 3
+REPEATS = 5
 
 
 class Discard(sp.Block):
@@ -45,14 +46,14 @@ def link_graph(
 
 
 def vectors_per_second(graph: sp.Flowgraph, vectors: int, threads: int | None) -> float:
-    """The best of a few warm runs, timed from outside, as the peers are."""
+    """The median of a few warm runs, timed from outside, as the peers are."""
     graph.run(1 << 16)
     times = []
     for _ in range(REPEATS):
         began = time.perf_counter()
         graph.run(vectors, threads=threads)
         times.append(time.perf_counter() - began)
-    return vectors / min(times)
+    return vectors / median(times)
 
 
 def find_peers(pythons: list[str]) -> dict[str, str]:
@@ -68,14 +69,47 @@ def find_peers(pythons: list[str]) -> dict[str, str]:
     return found
 
 
-def run_peer(peer: str, python: str, antennas: int) -> tuple[float, list[float]]:
-    """Mbit/s and BERs of the peer's best run, with BLAS left to itself and held to one thread."""
+def run_peer(peer: str, python: str, antennas: int, repeats: int = 3) -> tuple[float, list[float]]:
+    """The peer's median Mbit/s and its BERs. NumPy's BLAS is left to itself or held to one thread, as is faster."""
     vectors = max(PEER_SAMPLES[peer] // antennas // max(antennas // 16, 1), 1 << 13)
     command = [python, "-B", PEERS / f"{peer}_link.py", f"--antennas={antennas}", f"--vectors={vectors}"]
-    settings = [{}, {}, {"OPENBLAS_NUM_THREADS": "1"}] if peer == "numpy" else [{}, {}]
-    outputs = [subprocess.check_output(command, env=os.environ | extra, text=True) for extra in settings]
-    best = max((json.loads(output.splitlines()[-1]) for output in outputs), key=lambda run: run["mbit_per_s"])
-    return best["mbit_per_s"], best["ber"]
+    results = []
+    for extra in [{}, {"OPENBLAS_NUM_THREADS": "1"}] if peer == "numpy" else [{}]:
+        outputs = [
+            subprocess.check_output(command, env=os.environ | extra, text=True) for _ in range(repeats)
+        ]
+        runs = [json.loads(output.splitlines()[-1]) for output in outputs]
+        results.append((median(run["mbit_per_s"] for run in runs), runs[0]["ber"]))
+    return max(results)
+
+
+def two_threads(antennas: int) -> float:
+    vectors = SAMPLES // antennas // max(antennas // 16, 1) // 4
+    return vectors_per_second(link_graph(antennas)[0], vectors, 2) * antennas * BITS_PER_SYMBOL / 1e6
+
+
+def baseline_table(sizes: list[int], baseline: Path) -> Table:
+    """NumPy, the other checkout and this one take turns, each in a process of its own."""
+
+    def in_checkout(root: Path, antennas: int) -> float:
+        code = f"import benchmark_link; print(benchmark_link.two_threads({antennas}))"
+        paths = {"PYTHONPATH": f"{root.resolve()}{os.pathsep}{PEERS.parent}"}
+        return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | paths, cwd=root))
+
+    rows = []
+    for size in sizes:
+        turns = [
+            [
+                run_peer("numpy", sys.executable, size, 1)[0],
+                *(in_checkout(root, size) for root in (baseline, PEERS.parents[1])),
+            ]
+            for _ in range(REPEATS)
+        ]
+        numpy, before, now = map(median, zip(*turns, strict=True))
+        rates = [f"{rate:,.0f}" for rate in (numpy, before, now)]
+        rows.append([f"{size}×{size}", *rates, f"{now / numpy:.1f}", f"{now / before:.2f}"])
+    headers = ["", "NumPy", "baseline", "this", "× NumPy", "× baseline"]
+    return Table(f"16-QAM on two threads, median Mbit/s of {REPEATS}", headers, rows)
 
 
 def link_table(antennas: int, peers: dict[str, str]) -> Table:
