@@ -12,7 +12,7 @@ from streamproc.kernels.feedback import cancel_across_draws, cancel_in_turn
 from streamproc.modulation.qam import Modulation
 from streamproc.values import Array
 
-SHORT_DRAW = 32  # below so many vectors, it is quicker to work on many draws at once
+SHORT_DRAW = 8  # below so many vectors, it is quicker to work on many draws at once
 
 
 class _Canceller(QamBlock):
