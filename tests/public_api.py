@@ -50,7 +50,7 @@ def lines(inherited_too=False):
 
 
 def kept():
-    """Every line that still holds: a member may have moved to a base class, or a parameter gained a default."""
+    """Every line that still holds: a member may move to a base class, and a parameter gain a default."""
     for line in lines(inherited_too=True):
         yield from (line, re.sub(r"=.*\)$", ")", line))
 

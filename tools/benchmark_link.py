@@ -70,7 +70,7 @@ def find_peers(pythons: list[str]) -> dict[str, str]:
 
 
 def run_peer(peer: str, python: str, antennas: int, repeats: int = 3) -> tuple[float, list[float]]:
-    """The peer's median Mbit/s and its BERs. NumPy's BLAS is left to itself or held to one thread, as is faster."""
+    """The peer's median Mbit/s and its BERs. NumPy's BLAS has all threads or one, whichever is faster."""
     vectors = max(PEER_SAMPLES[peer] // antennas // max(antennas // 16, 1), 1 << 13)
     command = [python, "-B", PEERS / f"{peer}_link.py", f"--antennas={antennas}", f"--vectors={vectors}"]
     results = []

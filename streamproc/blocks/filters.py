@@ -22,9 +22,8 @@ ROTATION_TABLE = 1024
 class PolyphaseFilter(Block):
     """What the filter and the resampler share: taps at `up` times the input rate."""
 
-    stateless = True
-
     def __init__(self, taps: ArrayLike, up: int, down: int) -> None:
+        self.stateless = type(self).process is PolyphaseFilter.process  # a subclass's own may keep state
         common = math.gcd(up, down)
         self._taps = _as_taps(taps)
         self.input = self.add_input(rate=down // common, history=branch_length(len(self._taps), up) - 1)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamproc.blocks.counts import FITTED_DRAW
 from streamproc.blocks.report import MeterReport
 from streamproc.links.model import Model
 from streamproc.scenarios.network import AUTO, LINK, Network
@@ -35,6 +36,8 @@ def user_notes(model: Model, user: int) -> list[str]:
         notes.append(
             "Streams are listed in the order of decoding. Each is cancelled as decoded, right or wrong."
         )
+    if model.network.coherence is None and not design.snr.all():
+        notes.append("A stream that does not reach the receiver counts no bits, here or in the overall BER.")
     if not model.powers[user].all():
         notes.append("A stream that is off counts in capacity and rate, but not in the measured rate.")
     if not all(model.powers[other].all() for other in model.network.heard(user)):
@@ -58,6 +61,10 @@ def network_notes(model: Model) -> list[str]:
             "With csi_error, an SNR leaves out the error in its stream's gain and phase. The rate needs a "
             "receiver that learns these, and theory is too low for this one, which does not."
         )
+        if (network.coherence or 0) < FITTED_DRAW:
+            notes.append(
+                "Draws this short do not show their gain, so measured SNRs and rates are lower bounds."
+            )
     cancels = network.kind != LINK and network.cancelled(len(network.users) - 1)
     if None in model.modulations and (cancels or model.first.transceivers[0].feedback is not None):
         notes.append("Gaussian symbols cannot be decided, so cancellation uses the true ones.")
