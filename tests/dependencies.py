@@ -46,7 +46,7 @@ def test_a_link_agrees_with_theory_and_is_drawn(tmp_path):
 
 
 def test_a_sweep_on_a_cluster_is_saved_and_drawn(tmp_path):
-    command("sweep --snr 0:6:3 --errors 50 --cluster local:1 --out a.json --csv a.csv --plot a.pdf")
+    command("sweep --snr 0:3:6 --errors 50 --cluster local --threads 1 --out a.json --plot a.pdf")
     assert len(sp.load_sweep("a.json").points) == 3 and (tmp_path / "a.pdf").stat().st_size
 
 
