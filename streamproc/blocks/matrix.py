@@ -87,7 +87,7 @@ class LinearBlock(Block):
         self._noisy, self._coherence = noise_root is not None, coherence_of(matrix)
         if self._coherence == 1:
             self._multiply_each = multiply_each()
-            self._affine = Affine(matrix, noise_root, pack(np.eye(wired[0]), noise_root), each_sample=True)
+            self._affine = Affine(matrix, noise_root, pack(np.eye(matrix.shape[0]), noise_root), each_sample=True)
             return
         if isinstance(matrix, MatrixSequence):
             load_kernels("multiply_stacks", "multiply_chain")  # for merging

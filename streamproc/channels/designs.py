@@ -2,9 +2,8 @@
 
 import threading
 from collections.abc import Callable
-from operator import attrgetter
 
-from streamproc.channels.sequence import MatrixSequence
+from streamproc.channels.sequence import MatrixSequence, batch_size
 from streamproc.mimo.transceiver import Transceiver
 from streamproc.values import Array
 
@@ -20,6 +19,7 @@ class DesignSequence:
         self.channel, self._design, self._held = channel, design, threading.local()
         first = self._designs(0, 1)
         self.scheme, self.streams, self.crosstalk = first.scheme, first.streams, first.crosstalk
+        self._batch = min(channel.batch, batch_size(channel.coherence, 16 * self.streams**2))
         self.noise, self.whitener = first.noise, first.whitener
         self.precoder, self.equalizer = self._part("precoder"), self._part("equalizer")
         self.snr, self.capacity = self._part("snr"), self._part("capacity")
@@ -27,9 +27,9 @@ class DesignSequence:
 
     def _part(self, name: str) -> MatrixSequence:
         return MatrixSequence(
-            lambda first, count: attrgetter(name)(self._designs(first, count)),
+            lambda first, count: getattr(self._designs(first, count), name),
             self.channel.coherence,
-            batch=self.channel.batch,
+            batch=self._batch,
         )
 
     def _designs(self, first: int, count: int) -> Transceiver:

@@ -38,7 +38,7 @@ def trace(matrix: Array) -> Real:
 
 def rounding_of(matrix: Array) -> float:
     """The share of a matrix's norm that double precision may leave in a null direction."""
-    return 8 * max(matrix.shape[-2:]) * EPSILON
+    return 8 * int(max(matrix.shape[-2:])) * EPSILON
 
 
 def eigen_root(covariance: Array) -> Array:

@@ -103,3 +103,19 @@ def test_a_long_chain_is_multiplied_out_once():
     doubled = [block for half in blocks for block in (half, sp.MatrixMultiply(2))]
     asked.clear()
     assert chain(doubled, [3], True) == (1, 3) and len(asked) <= 2 * len(blocks)
+
+
+@pytest.mark.parametrize("coherence", [1, 2, 14, 100])
+@pytest.mark.parametrize("size", [3, 30])
+def test_a_changing_channel_adds_a_fixed_one_s_noise_however_it_is_cut(coherence, size):
+    stack, noise, x = gaussian(1, 37, size, size) / size, covariance(2, size), gaussian(3, size, 701)
+    blocks = [sp.Channel(sp.MatrixSequence(stack, coherence), noise), sp.MatrixMultiply(2 * np.eye(size))]
+    clean = np.einsum("nij,jn->in", stack[np.arange(701) // coherence % 37], x)
+    expected = clean + sp.run_block(sp.Channel(np.zeros((size, size)), noise), x)
+    np.testing.assert_allclose(chain(blocks, x, True)[1], 2 * expected, atol=1e-4)
+    np.testing.assert_array_equal(sp.run_block(blocks[0], x, frame_size=19), sp.run_block(blocks[0], x))
+
+
+def test_merging_drops_no_entry_that_is_merely_small():
+    blocks = [sp.MatrixMultiply([[1, 1e-20], [0, 1]]), sp.MatrixMultiply([[1, 0], [0, 0]])]
+    np.testing.assert_allclose(chain(blocks, [[0], [1e20]], True)[1], [[1], [0]], rtol=1e-6)

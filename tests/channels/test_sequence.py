@@ -35,3 +35,17 @@ def test_both_ends_take_the_designs_of_a_sequence(scheme):
     graph.connect(transmitter.labels, meter.reference)
     graph.run(1000)
     assert [(stream.bits, stream.errors) for stream in meter.report().streams] == [(4000, 0)] * 2
+
+
+@pytest.mark.parametrize("coherence", [1, 14, 100])
+def test_no_draw_is_made_twice(coherence):
+    asked = []
+
+    def ones(first, count):
+        asked.append(count)
+        return np.ones((count, 4, 4), complex)
+
+    graph, vectors = sp.Flowgraph(), 1 << 18
+    graph.connect(sp.GaussianSource(4), sp.Channel(sp.MatrixSequence(ones, coherence)), sp.PowerProbe())
+    graph.run(vectors, threads=1)
+    assert sum(asked) < 1.01 * vectors / coherence
