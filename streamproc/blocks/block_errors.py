@@ -76,14 +76,15 @@ class BlockErrorMeter(FrameBlock):
             for stream, (code, blocks) in enumerate(zip(frame.codes, frame.blocks, strict=True)):
                 if code:
                     rows, errors = sums[span, :, stream], np.empty((span.stop - span.start, blocks), np.int64)
-                    self._count(
-                        *(bits[stream].reshape(count, size)[span] for bits in (decoded, sent)), code.k, errors
-                    )
-                    rows[:, [BLOCKS, INFO_BITS, CODED_BITS]] = blocks, blocks * code.k, blocks * code.n
-                    rows[:, FAILURES], rows[:, INFO_ERRORS] = (errors > 0).sum(axis=1), errors.sum(axis=1)
-                    rows[:, DELIVERED] = (blocks - rows[:, FAILURES]) * code.k
-                    places = np.argwhere(errors)[:MOST_FAILED].tolist()
-                    failed += [(first + span.start + index, stream, block) for index, block in places]
+                    ours, theirs = (bits[stream].reshape(count, size)[span] for bits in (decoded, sent))
+                    self._count(ours, theirs, code.k, errors)
+                    rows[:, BLOCKS], rows[:, CODED_BITS] = blocks, blocks * code.n
+                    rows[:, INFO_BITS] = rows[:, DELIVERED] = blocks * code.k
+                    if errors.any():
+                        rows[:, FAILURES], rows[:, INFO_ERRORS] = (errors > 0).sum(axis=1), errors.sum(axis=1)
+                        rows[:, DELIVERED] -= rows[:, FAILURES] * code.k
+                        places = np.argwhere(errors)[:MOST_FAILED].tolist()
+                        failed += [(first + span.start + index, stream, block) for index, block in places]
         with self._lock:
             self._add(sums.sum(axis=0), failed)
             if self._trial:

@@ -59,7 +59,7 @@ class FecEncoder(FrameBlock):
             load()
 
     def process(self, bits: Array, labels: Array) -> None:
-        labels[:] = self.frame.encode(bits, self.position // self.input.rate)
+        self.frame.encode(bits, self.position // self.input.rate, labels)
 
 
 class FecDecoder(FrameBlock):
@@ -78,4 +78,4 @@ class FecDecoder(FrameBlock):
             load()
 
     def process(self, llr: Array, bits: Array, iterations: Array) -> None:
-        bits[:], iterations[:] = self.frame.decode(llr, self.position // self.input.rate)
+        _, iterations[:] = self.frame.decode(llr, self.position // self.input.rate, bits)

@@ -21,7 +21,7 @@ class Demapper(Block):
     """Unbiased estimates ŝ = s + z, (streams, n), to each bit's exact LLR ln P(0)/P(1), (streams, n · width).
 
     Sample t · width + j is bit j of the label of vector t, most significant first, and is 0 if the label is
-    shorter. `width` is the frame's, or the most bits of any constellation. Beyond ±70, only the sign is exact.
+    shorter. `width` is the frame's, or the most bits of any constellation. Beyond ±70 LLRs level off.
 
     Args:
         modulation: a `CodeFrame`, or what `Mapper` takes. Points other than QAM are much slower.
@@ -39,12 +39,12 @@ class Demapper(Block):
         *,
         modulo: bool = False,
     ) -> None:
-        framed = isinstance(modulation, Framing)
         self._alphabet = Alphabet(modulation.modulation if isinstance(modulation, Framing) else modulation)
         members, self._modulo, self._streams = self._alphabet.members, modulo, self._alphabet.streams
         for member in members:
             check_modulo(member, modulo)
-        self.width: int = modulation.width if framed else max([1, *(member.bits for member in members)])
+        most = max([1, *(member.bits for member in members)])
+        self.width = modulation.width if isinstance(modulation, Framing) else most
         self.snr = snr
         self.input = self.add_input(streams=self._streams)
         self.snr_input = self.add_input("snr_input", np.float32, self._streams, optional=True)
@@ -81,8 +81,10 @@ class Demapper(Block):
             coherence, snr = coherence_of(self._snr), during(self._snr, position, samples)
             snr = np.atleast_2d(snr if snr.ndim else snr.repeat(streams)).T
         snr = np.ascontiguousarray(as_snr(snr).clip(max=HIGHEST_SNR), np.float32)
-        kinds, grids, _, *timing = self._alphabet.during(position, samples)
-        self._demap(estimates, snr, position % coherence, coherence, kinds, grids, *timing, self._modulo, out)
+        kinds, grids, _, offset, run = self._alphabet.during(position, samples)
+        self._demap(
+            estimates, snr, position % coherence, coherence, kinds, grids, offset, run, self._modulo, out
+        )
         for stream in range(streams):
             if (points := self._alphabet.of_stream(stream)) and not isinstance(points, Qam):
                 each = snr[stream, (position % coherence + np.arange(samples)) // coherence]

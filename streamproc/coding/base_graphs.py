@@ -54,7 +54,7 @@ def checks(graph: int, z: int) -> list[Array]:
 
 @functools.lru_cache(512)
 def decoding_order(graph: int, z: int, rows: int) -> Rows:
-    """The first rows. Those with fewest punctured columns, then fewest edges, go first: it saves iterations."""
+    """The first rows. It saves iterations to sort them by their punctured columns, then their edges."""
     return Rows.of(sorted(checks(graph, z)[:rows], key=lambda row: ((row[:, 0] < 2).sum(), len(row))))
 
 

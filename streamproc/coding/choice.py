@@ -29,7 +29,7 @@ FEWEST_ITERATIONS = 3
 FRAME_VECTORS = 1 << 12, 1 << 15
 FRAME_SYMBOLS = 1 << 18  # over all streams, to bound memory
 SAFETY_DB, SAFETY_SPREADS = 0.04, 0.4  # for what the calibration leaves out
-SEARCH_POINTS, SEARCH_ROUNDS = 8, 4
+SEARCH_POINTS, SEARCH_ROUNDS = 15, 3
 
 
 def choose_code(
@@ -49,7 +49,7 @@ def choose_code(
 
     Args:
         snr: linear. Shaped (streams,) for a fixed channel. With `coherence`, a sample (draws, streams) of a
-            fading one. With `vectors` alone, one frame's (carriers, streams), and each carrier gets its own QAM.
+            fading one. With `vectors` alone, one frame's (carriers, streams): each gets its own QAM.
         modulation, rate, info_bits: one for all streams or a list, to fix what is otherwise chosen.
             With both modulation and rate fixed, the target plays no part.
         iterations: the decoder's most.
@@ -60,7 +60,7 @@ def choose_code(
     snrs, by_carrier = np.atleast_2d(as_snr(snr)), np.ndim(snr) == 2 and coherence is None
     if snrs.ndim > 2 or not len(snrs) or (by_carrier and vectors is None):
         raise InputError(
-            "snr must be (streams,), or (draws, streams) with a coherence, or (carriers, streams) with vectors"
+            "snr must be (streams,), (draws, streams) with a coherence, or (carriers, streams) with vectors"
         )
     target, streams = as_number("target_bler", target_bler, 1e-6, 0.5), snrs.shape[1]
     passes = ITERATIONS if iterations is None else as_count("iterations", iterations)
@@ -78,9 +78,9 @@ def choose_code(
     ):
         fixed = None if fixed is None else as_qam(fixed)
         if fixed == OFF or (by_carrier and (fixed is None or isinstance(fixed, Qam))):
-            offers, choices = on_carriers(column, fixed, most_bits, modulo)
+            offers, choices = on_carriers(column, fixed, most_bits, modulo, any_rate=share is None)
             ways.append([*choices, np.zeros(len(snrs), np.uint8)] if by_carrier else [OFF, OFF])
-        elif by_carrier:
+        elif by_carrier and fixed:
             raise InputError(f"carriers need QAM, not {fixed.name}")
         else:
             qams: list[Constellation] = [fixed] if fixed else [Qam(2 << bits) for bits in range(most_bits)]

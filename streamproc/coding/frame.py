@@ -50,11 +50,15 @@ class CodeFrame(Framing, Tabular):
         *,
         streams: int | None = None,
     ) -> None:
-        if streams is None and isinstance(code, list | tuple):
+        if isinstance(code, str):
+            raise InputError(
+                f"a code needs k, n, encode and decode, as Ldpc5G(k, n) has, but this is {code!r}"
+            )
+        if streams is None and isinstance(code, Sequence):
             streams = len(code)
         self._constellations, self.loading = _loading(modulation, streams)
         carriers, self.streams = self.loading.shape
-        codes = code if isinstance(code, list | tuple) else [code] * self.streams
+        codes = code if isinstance(code, Sequence) else [code] * self.streams
         if len(codes) != self.streams:
             raise InputError(f"code lists {len(codes)} codes, but the stream count is {self.streams}")
         bits = self.loading.sum(axis=0, dtype=np.int64)

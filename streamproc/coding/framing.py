@@ -48,23 +48,24 @@ class Framing(ABC):
     def spans(self, first: int, count: int) -> Iterator[tuple["CodeFrame", slice]]:
         """The runs of equal frames among `count` frames, counted from `first`."""
 
-    def encode(self, bits: ArrayLike, first: int = 0) -> Array:
+    def encode(self, bits: ArrayLike, first: int = 0, out: Array | None = None) -> Array:
         """From bits (streams, frames · message_size) to labels (streams, frames · vectors)."""
         messages = self._by_frame("bits", as_bits("bits", bits), self.message_size)
-        labels = np.empty((*messages.shape[:2], self.vectors), np.uint16)
+        labels = _filled(out, (*messages.shape[:2], self.vectors), np.uint16)
         for frame, span in self.spans(first, messages.shape[1]):
             for s, (code, placement) in enumerate(zip(frame.codes, frame.placements, strict=True)):
                 message = messages[s, span, : frame.info_bits[s]]
                 placement.write(encoded(code, message) if code else message, labels[s, span])
         return labels.reshape(self.streams, labels.shape[1] * self.vectors)
 
-    def decode(self, llr: ArrayLike, first: int = 0) -> tuple[Array, Array]:
+    def decode(self, llr: ArrayLike, first: int = 0, out: Array | None = None) -> tuple[Array, Array]:
         """From LLRs (streams, frames · vectors · width) to bits, and iterations (streams, frames) in all."""
         llrs = self._by_frame("llr", np.ascontiguousarray(llr, np.float32), self.vectors * self.width)
-        bits = np.zeros((*llrs.shape[:2], self.message_size), np.uint8)
+        bits = _filled(out, (*llrs.shape[:2], self.message_size), np.uint8)
         iterations = np.zeros(llrs.shape[:2], np.int32)
         for frame, span in self.spans(first, llrs.shape[1]):
             for s, (code, placement) in enumerate(zip(frame.codes, frame.placements, strict=True)):
+                bits[s, span, frame.info_bits[s] :] = 0
                 if code:
                     messages, counts = decoded(code, placement.read(llrs[s, span]))
                     bits[s, span, : frame.info_bits[s]] = messages.reshape(-1, frame.info_bits[s])
@@ -74,7 +75,7 @@ class Framing(ABC):
     def pack(self, bits: ArrayLike, first: int = 0) -> Array:
         """Fill frames with a run of bits, by frame, then stream, then block. Zeros fill the last frame."""
         rest, empty = as_bits("bits", bits).ravel(), 0
-        frames = [np.zeros((self.streams, 0), np.uint8)]
+        frames: list[Array] = [np.zeros((self.streams, 0), np.uint8)]
         while len(rest):
             used = self._used(first + len(frames) - 1)
             if (empty := 0 if used.any() else empty + 1) > MOST_EMPTY_FRAMES:
@@ -97,3 +98,8 @@ class Framing(ABC):
         if values.ndim != 2 or len(values) != self.streams or values.shape[1] % size:
             raise InputError(f"{name} must be shaped ({self.streams}, frames · {size}), not {values.shape}")
         return values.reshape(self.streams, values.shape[1] // size, size)
+
+
+def _filled(out: Array | None, shape: tuple[int, ...], dtype: type) -> Array:
+    """The array to fill, by frame."""
+    return np.empty(shape, dtype) if out is None else out.reshape(shape)

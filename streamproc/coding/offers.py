@@ -14,6 +14,7 @@ from streamproc.values import Array, Real
 
 # A carrier takes the QAM that has the most information, less a price for each coded bit.
 PRICES = np.concatenate([[0.0005, 0.003, 0.01, 0.025], np.linspace(0.05, 0.95, 19)])
+USUAL_PRICES = [0, 2, 4, 5, 6, 7]  # the higher ones serve only to reach a rate that is fixed
 TRIAL_FRAMES = 4096
 TRIAL_DRAWS = 32
 SHARES = np.eye(len(MEASURED_BITS))[np.arange(MAX_BITS + 1).clip(2, MEASURED_BITS[-1]) - 2]
@@ -44,10 +45,14 @@ def on_draws(
     return Offers(bits.astype(float), SHARES[bits], median, (median - low) * ndtri(target) / ndtri(rare))
 
 
-def on_carriers(snr: Real, qam: Constellation | None, most_bits: int, modulo: bool) -> tuple[Offers, Array]:
-    """A loading for each price, or `qam` on every carrier with an SNR. Gives the bits too, (ways, carriers)."""
+def on_carriers(
+    snr: Real, qam: Constellation | None, most_bits: int, modulo: bool, any_rate: bool
+) -> tuple[Offers, Array]:
+    """A loading for each price, or `qam` on every carrier with an SNR, and their bits, (ways, carriers)."""
+    weights: Array
     if qam is None:
         best, information = _loadings(most_bits, modulo)
+        best = best[USUAL_PRICES] if any_rate else best
         place = ((10 * np.log10(snr.clip(1e-30)) - TABLE_DB[0]) / STEP_DB).clip(0, len(TABLE_DB) - 1.001)
         below = place.astype(int)
         loadings = best[:, below]
@@ -70,7 +75,7 @@ def _loadings(most_bits: int, modulo: bool) -> tuple[Array, Real]:
     """The best bits at each price from each SNR of the table to the next, and each QAM's information."""
     bits = np.arange(most_bits + 1)
     information = np.array(
-        [mutual_information(Qam(1 << b), 10 ** (TABLE_DB / 10), modulo=modulo) for b in bits]
+        [mutual_information(Qam(1 << int(b)), 10 ** (TABLE_DB / 10), modulo=modulo) for b in bits]
     )
     best = (information[:, :-1] - np.multiply.outer(PRICES, bits)[..., None]).argmax(axis=1).astype(np.uint8)
     best[:, 0] = 0

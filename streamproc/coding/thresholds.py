@@ -21,11 +21,11 @@ MEASURED_BITS = range(2, 13)
 
 def quality(information: ArrayLike) -> Real:
     """From information per coded bit to dB."""
-    return np.interp(np.log(np.maximum(information, 1e-12)), _log_information(), QUALITIES)
+    return np.asarray(np.interp(np.log(np.maximum(information, 1e-12)), _log_information(), QUALITIES))
 
 
 def information_at(decibels: ArrayLike) -> Real:
-    return np.exp(np.interp(np.asarray(decibels), QUALITIES, _log_information()))
+    return np.asarray(np.exp(np.interp(np.asarray(decibels), QUALITIES, _log_information())))
 
 
 def threshold(graph: int, k: Array, rate: Array, shares: Array, iterations: int) -> tuple[Real, Real]:

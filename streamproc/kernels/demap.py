@@ -110,31 +110,32 @@ def demap(
     samples, all_parts = symbols.shape[1], symbols.view(float32)
     width = out.shape[1] // samples
     weights, llrs = np.empty(MOST_LEVELS * LANES, float32), np.empty(width * LANES, float32)
-    each = np.zeros(samples + LANES, float32)
+    changing = snrs.shape[1] > 1
+    each = np.zeros(samples * changing + LANES, float32)
     for stream in range(len(symbols)):
         parts, row = all_parts[stream], out[stream]
         for draw in range(snrs.shape[1]):
             begins = draw * snr_coherence - snr_offset
-            for start in range(max(begins, 0), min(begins + snr_coherence, samples), LANES):
+            for start in range(
+                max(begins, 0), min(begins + snr_coherence, samples if changing else 1), LANES
+            ):
                 store_whole(each, start, full(snrs[stream, draw], LANES))
         for draw in range(len(kinds)):
             kind, stop = kinds[draw, stream], min((draw + 1) * coherence - offset, samples)
             i_bits, q_bits, half_step = int(grids[kind, 0]), int(grids[kind, 1]), grids[kind, 2]
             llrs[:] = 0
             for start in range(max(draw * coherence - offset, 0), stop, LANES):
-                pairs, snr = view(load(parts, 2 * start, PARTS), uint64), load_whole(each, start, LANES)
+                both, snr = load(parts, 2 * start, PARTS), load_whole(each, start * changing, LANES)
+                if width == 2 and q_bits and not modulo:  # what overhangs a draw is written again by the next
+                    store(row, 2 * start, both * interleave(snr, snr) * (-4 * half_step))
+                    continue
                 for axis in range((half_step > 0) + (q_bits > 0)):
-                    y = view(convert(pairs >> 32 * axis, uint32), float32)
+                    y = view(convert(view(both, uint64) >> 32 * axis, uint32), float32)
                     bits = q_bits if axis else i_bits
                     if bits == 1 and not modulo:
                         store_whole(llrs, axis * i_bits * LANES, y * snr * (-4 * half_step))
                     else:
                         _axis(y, snr, bits, half_step, modulo, weights, llrs, axis * i_bits * LANES)
-                if width == 2:  # what overhangs the draw is written again with the next
-                    store(
-                        row, 2 * start, interleave(load_whole(llrs, 0, LANES), load_whole(llrs, LANES, LANES))
-                    )
-                    continue
                 for bit in range(width):
                     for lane in range(min(LANES, stop - start)):
                         row[uint64((start + lane) * width + bit)] = llrs[uint64(bit * LANES + lane)]

@@ -5,12 +5,13 @@ from numpy import uint8, uint16, uint32, uint64
 
 from streamproc.kernels.compile import kernel, reads, writes
 from streamproc.kernels.philox import COUNTERS, philox
-from streamproc.kernels.simd import convert, interleave, load, store, view
-from streamproc.kernels.vector import LANES, PARTS
+from streamproc.kernels.simd import bit_count, convert, full, interleave, load, store, total, view
+from streamproc.kernels.vector import BYTES, LANES, PARTS
 from streamproc.values import Array
 
 SIGN = uint32(1 << 31)
 COUNTER_BYTES = 16
+WORDS = BYTES // 8
 
 
 @kernel(
@@ -38,7 +39,7 @@ def deal_bits(
 
 @kernel(reads("uint8"), reads("uint32"), writes("uint16"))
 def gather_labels(coded: Array, origins: Array, labels: Array) -> None:
-    """Add coded bits (frames, bits) to labels (frames, symbols), modulo 2. One past the last bit is a zero."""
+    """Add coded bits (frames, bits) to labels (frames, symbols), modulo 2. The bit past the last is 0."""
     bits, plane = np.zeros(coded.shape[1] + 1, uint8), np.empty(labels.shape[1], uint8)
     for frame in range(len(coded)):
         given, row = coded[frame], labels[frame]
@@ -79,7 +80,7 @@ def count_errors(decoded: Array, sent: Array, k: int, errors: Array) -> None:
     for frame in range(len(errors)):
         for block in range(errors.shape[1]):
             a, b = decoded[frame, block * k : (block + 1) * k], sent[frame, block * k : (block + 1) * k]
-            wrong = uint32(0)
-            for i in range(len(a)):
-                wrong = uint32(wrong + uint32(a[i] != b[i]))
-            errors[frame, block] = wrong
+            wrong = full(uint64(0), WORDS)
+            for i in range(0, k, BYTES):
+                wrong = wrong + bit_count(view(load(a, i, BYTES) ^ load(b, i, BYTES), uint64))
+            errors[frame, block] = total(wrong)

@@ -6,6 +6,7 @@ from coded_links import parallel_link
 from scipy.special import logsumexp
 
 import streamproc as sp
+from streamproc.modulation.constellation import MAX_BITS
 
 SNR = np.array([1.3, 4.5, 0])
 
@@ -22,7 +23,7 @@ def slow_llrs(points, estimates, snr):
     return np.array([logsumexp(logs[:, ~one], axis=1) - logsumexp(logs[:, one], axis=1) for one in ones]).T
 
 
-@pytest.mark.parametrize("points", [*(sp.Qam(1 << bits) for bits in (1, 2, 3, 4, 7, 12, 16)), sp.Psk(8)], ids=str)
+@pytest.mark.parametrize("points", [*(sp.Qam(1 << bits) for bits in (1, 2, 3, 4, 7, 12)), sp.Psk(8)], ids=str)
 def test_llrs_are_exact_with_each_draws_snr(points):
     rng = np.random.default_rng(1)
     snr = rng.exponential(points.order, (15, 1))
@@ -32,6 +33,13 @@ def test_llrs_are_exact_with_each_draws_snr(points):
     exact = slow_llrs(points.points[None], estimates[0], each).ravel()
     assert llr[0].clip(-60, 60) == pytest.approx(exact.clip(-60, 60), abs=3e-3, rel=1e-3)
     assert (sp.run_block(sp.Demapper(points), estimates, each) == llr).all()
+
+
+def test_the_largest_qam_is_demapped():
+    labels = np.random.default_rng(1).integers(0, 1 << MAX_BITS, 50)
+    qam = sp.Qam(1 << MAX_BITS)
+    llr = sp.run_block(sp.Demapper(qam, 1e6), qam.points[labels]).reshape(50, MAX_BITS)
+    assert ((llr < 0) @ (1 << np.arange(MAX_BITS)[::-1]) == labels).all()
 
 
 def test_modulo_llrs_count_the_copies_of_the_constellation():

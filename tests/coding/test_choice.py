@@ -30,13 +30,13 @@ def test_the_papers_link_carries_more_than_zero_forcing_could():
     assert measured(sp.choose_code(snr), snr, 30).goodput > 0.72
 
 
-@pytest.mark.parametrize(
-    "options", [{"info_bits": 200}, {"vectors": 500}, {"iterations": 6}]
-)
-def test_a_loose_target_is_met_but_not_by_far(options):
+@pytest.mark.parametrize("options", [{"info_bits": 200}, {"vectors": 500}, {"iterations": 6}])
+def test_a_target_is_met_with_under_a_decibel_to_spare(options):
     snr = np.array([4.0])
-    report = measured(sp.choose_code(snr, 0.3, **options), snr, 150)
-    assert 0.02 < report.streams[0].bler < 0.4
+    frame = sp.choose_code(snr, 0.3, **options)
+    assert (
+        measured(frame, snr, 100).streams[0].bler < 0.3 < measured(frame, snr / 10**0.1, 40).streams[0].bler
+    )
 
 
 def test_psk_meets_the_target_on_the_calibration_of_qam():
