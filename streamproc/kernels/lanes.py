@@ -157,3 +157,12 @@ def power_of(work: Array, row: int) -> Vector:
     for k in range(work.shape[1]):
         total = plus_power(total, get(work, row, k))
     return total
+
+
+@helper
+def inner(a: Array, p: int, b: Array, q: int) -> Entry:
+    """Σ a_p* b_q"""
+    total = zeros(), zeros()
+    for k in range(a.shape[1]):
+        total = plus_conjugate(total, get(a, p, k), get(b, q, k))
+    return total

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamproc.mimo.algebra import adjoint, rounding_of, row_power, total
-from streamproc.mimo.stacks import is_small, product, qr, scaled, svd, take_columns
+from streamproc.mimo.algebra import adjoint, gram, rounding_of, row_power, total
+from streamproc.mimo.stacks import is_small, orthonormal_rows, product, qr, scaled, svd, take_columns
 from streamproc.values import Array, Real
 
 Filter = tuple[Array, Real, Array | None]
@@ -48,17 +48,20 @@ def decision_feedback(effective: Array) -> Filter:
 
 def v_blast(effective: Array) -> Filter:
     """As `decision_feedback`, but at each turn the stream with the best SNR is decided."""
-    lower = _augmented_qr(effective)[1]
-    error = product(lower, adjoint(lower))
+    upper, lower, _ = _augmented_qr(effective)
+    if is_small(lower):  # Hassibi's square-root method: a row of Q₂ is as long as its stream's error
+        basis, lengths, turns = orthonormal_rows(lower)
+        rows = product(basis, adjoint(upper))
+        return rows, np.abs(_diagonal(product(rows, effective)).real) / lengths, turns
+    error = gram(lower)
     order = np.zeros(error.shape[:-1], int)
-    decided = np.zeros_like(_diagonal(error), bool)
-    for place in reversed(range(effective.shape[-1])):
-        errors = np.where(decided, np.inf, _diagonal(error).real)
-        best = order[..., place : place + 1] = errors.argmin(axis=-1)[..., None]
-        if place:
-            decided |= best == np.arange(effective.shape[-1])
-            column = take_columns(error, best)
-            error -= product(column, adjoint(column)) * reciprocal(errors.min(axis=-1))[..., None, None]
+    decided = np.zeros(order.shape, bool)
+    for turn in reversed(range(effective.shape[-1])):
+        best = np.where(decided, np.inf, _diagonal(error).real).argmin(axis=-1)[..., None]
+        order[..., turn] = best[..., 0]
+        np.put_along_axis(decided, best, True, axis=-1)
+        column = take_columns(error, best)
+        error = error - gram(column) * reciprocal(np.take_along_axis(column, best[..., None], -2).real)
     return _reordered(decision_feedback(take_columns(effective, order)), np.argsort(order, axis=-1))
 
 

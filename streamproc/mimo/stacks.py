@@ -15,7 +15,8 @@ from streamproc.values import Array, Real
 SMALL = 512  # entries: a group of such matrices stays in the second-level cache
 GROUP = 16  # whole groups of lanes, on any processor
 KERNELS = {
-    **dict.fromkeys(("jacobi_svd", "orthonormalize"), "decompositions"),
+    "jacobi_svd": "svd",
+    **dict.fromkeys(("orthonormalize", "orthonormalize_shortest_first"), "qr"),
     **dict.fromkeys(
         ("multiply_stacks", "multiply_chain", "choose_columns", "scale_columns", "row_powers"), "stacks"
     ),
@@ -95,6 +96,15 @@ def qr(matrix: Array) -> tuple[Array, Array]:
     length_room, lengths = empty_stack(count, columns, dtype=np.float64)
     _kernel("orthonormalize")(_operand(matrix.swapaxes(1, 2)), room, length_room)
     return q.swapaxes(1, 2), lengths
+
+
+def orthonormal_rows(matrix: Array) -> tuple[Array, Real, Real]:
+    """Gram-Schmidt, shortest row first, for a stack that `is_small`: the rows, their lengths and turns."""
+    count, rows, _ = matrix.shape
+    numbers = (empty_stack(count, rows, dtype=np.float64) for _ in range(2))
+    rooms, (basis, lengths, turns) = zip(empty_stack(*matrix.shape), *numbers, strict=True)
+    _kernel("orthonormalize_shortest_first")(_operand(matrix), *rooms)
+    return basis, lengths, turns
 
 
 def take_columns(matrix: Array, order: Array) -> Array:

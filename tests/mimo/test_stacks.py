@@ -79,3 +79,12 @@ def test_a_draw_s_design_is_lapack_s_and_the_same_in_any_batch(scheme, shape, wa
     left -= 0 if whole.feedback is None else whole.feedback
     error = (abs(left) ** 2).sum(axis=2) + (filters @ whole.noise * filters.conj()).real.sum(axis=2)
     np.testing.assert_allclose((whole.snr * error)[whole.snr > 1e-12], 1, rtol=1e-5)
+
+
+@pytest.mark.parametrize("scheme", ["zf", "mmse", "mmse-sic"])
+@pytest.mark.parametrize("snr", [1e-20, 1e16])
+def test_the_receivers_hold_at_extreme_snr(scheme, snr):
+    stack = gaussian(1, 9, 4, 4) @ np.diag([1, 1e-2, 1e-4, 1e-7]) @ gaussian(2, 4, 4)
+    arguments = np.eye(4) / snr, np.eye(4), 1.0, scheme
+    expected = [transceive(channel, *arguments).snr for channel in stack]
+    np.testing.assert_allclose(transceive(stack, *arguments).snr, expected, rtol=1e-5)

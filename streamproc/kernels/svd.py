@@ -1,8 +1,4 @@
-"""QR and singular value decompositions of many small matrices, one draw to a lane.
-
-No lane's result depends on another's. They work on rows, so a matrix comes and goes transposed.
-"""
-
+"""Singular value decompositions of many small matrices, one draw to a lane. No lane affects another."""
 
 from streamproc.kernels.compile import helper, kernel, reads, writes
 from streamproc.kernels.lanes import (
@@ -10,74 +6,25 @@ from streamproc.kernels.lanes import (
     STACK,
     Entry,
     get,
+    inner,
     minus,
     plus_conjugate,
     plus_power,
     power_of,
     put,
     read,
-    store_at,
     times,
     work_array,
-    write,
     zeros,
 )
+from streamproc.kernels.qr import TINY, gram_schmidt, write_lengths, write_unit_rows
 from streamproc.kernels.simd import absolute, any_lane, sqrt, where
 from streamproc.kernels.vector import Vector
 from streamproc.values import Array
 
 ORTHOGONAL = 2.0**-102  # the squared cosine between two rows that rounding leaves, for each entry of them
 NEGLIGIBLE = 1e-40  # a row's power, beside the matrix's, that is far below any rank's threshold
-TINY = 1e-300  # keeps 0 / 0 at 0
 MOST_SWEEPS = 40  # a guard: about five are needed at 4×4, and nine at 22×22
-
-
-@helper
-def _inner(a: Array, p: int, b: Array, q: int) -> Entry:
-    """Σ a_p* b_q"""
-    total = zeros(), zeros()
-    for k in range(a.shape[1]):
-        total = plus_conjugate(total, get(a, p, k), get(b, q, k))
-    return total
-
-
-@helper
-def _gram_schmidt(work: Array, powers: Array) -> None:
-    """Take each row out of all later ones, and keep its power. The rows are not normalized."""
-    for row in range(len(work)):
-        power = power_of(work, row)
-        put(powers, row, 0, (power, zeros()))
-        inverse = (zeros() + 1) / (power + TINY)
-        for later in range(row + 1, len(work)):
-            share = times(_inner(work, row, work, later), inverse)
-            for k in range(work.shape[1]):
-                put(work, later, k, minus(get(work, later, k), share, get(work, row, k)))
-
-
-@helper
-def _write_unit_rows(out: Array, first: int, work: Array, powers: Array) -> None:
-    for row in range(len(work)):
-        inverse = (zeros() + 1) / sqrt(get(powers, row, 0)[0] + TINY)
-        for k in range(work.shape[1]):
-            write(out, first, row, k, times(get(work, row, k), inverse))
-
-
-@helper
-def _write_lengths(out: Array, first: int, powers: Array, scale: Vector) -> None:
-    for row in range(len(powers)):
-        store_at(out, row * out.shape[1] + first, sqrt(get(powers, row, 0)[0]) * scale)
-
-
-@kernel(STACK, writes("complex128", 3), writes("float64"))
-def orthonormalize(stack: Array, out: Array, lengths: Array) -> None:
-    """The Q of a QR decomposition, and R's diagonal. A second pass makes Q orthogonal to rounding."""
-    work, powers = work_array(stack.shape[1], stack.shape[2]), work_array(stack.shape[1], 1)
-    for first in range(0, len(stack), DRAWS):
-        read(stack, first, work)
-        for _ in range(2):
-            _gram_schmidt(work, powers)
-        _write_unit_rows(out, first, work, powers)
-        _write_lengths(lengths, first, powers, zeros() + 1)
 
 
 @helper
@@ -182,10 +129,10 @@ def jacobi_svd(stack: Array, rounds: Array, left: Array, values: Array, right: A
                 put(work, row, k, times(get(given, row, k), inverse))
         _orthogonalize(work, rounds, angles)
         _sort(work, powers)
-        _write_unit_rows(left, first, work, powers)
-        _write_lengths(values, first, powers, size)
+        write_unit_rows(left, first, work, powers)
+        write_lengths(values, first, powers, size)
         for row in range(rows):
             for k in range(rows):
-                put(other, row, k, times(_inner(given, k, work, row), inverse))
-        _gram_schmidt(other, powers)
-        _write_unit_rows(right, first, other, powers)
+                put(other, row, k, times(inner(given, k, work, row), inverse))
+        gram_schmidt(other, powers)
+        write_unit_rows(right, first, other, powers)
