@@ -131,7 +131,9 @@ def _grid(scenario: Scenario, channel: Tdl | ImpulseResponses) -> OfdmGrid:
     grid = OfdmGrid(size or PROFILE_CARRIERS, 0, SPACING if scenario.spacing is None else scenario.spacing)
     grid = replace(grid, prefix=len(channel.paths(grid)) - 1 if prefix is None else prefix)
     receive, transmit = channel.shape
-    entries = max(grid.size * receive * transmit, symbols * grid.symbol_samples * max(receive, transmit))
+    entries = max(
+        grid.size * max(receive, transmit) ** 2, symbols * grid.symbol_samples * max(receive, transmit)
+    )
     if entries > MAX_SLOT_ENTRIES:
         raise InputError(
             f"{symbols:,} symbols of {grid.symbol_samples:,} samples on {receive}×{transmit} antennas are "

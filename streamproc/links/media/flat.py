@@ -11,6 +11,7 @@ from streamproc.blocks.link import Channel
 from streamproc.channels.fading import Fading, gaussian_matrices
 from streamproc.channels.sequence import batch_size
 from streamproc.links.draws import Channels, Draws, noise_at
+from streamproc.links.media.carriers import DIAGONAL
 from streamproc.links.networks import NETWORKS
 from streamproc.links.prediction import predict_snr
 from streamproc.links.schemes import SCHEMES
@@ -18,6 +19,7 @@ from streamproc.links.schemes.linear import Linear
 from streamproc.links.wires import Wires
 from streamproc.mimo.algebra import eigen_root, hermitian_power, log_det, row_power
 from streamproc.mimo.optimum import Optimum
+from streamproc.mimo.stacks import product
 from streamproc.mimo.transceiver import Transceiver
 from streamproc.runtime.ports import Output
 from streamproc.scenarios.network import Network, Path, Source
@@ -95,10 +97,10 @@ class Flat:
         if not self.mismatched:
             return [design.capacity for design in transceivers]
         precoders = [design.precoder for design in transceivers]
-        return [
-            log_det(hermitian_power(noise_at(self.network, true, precoders, k), -0.5) @ true[k, k] @ precoder)
-            for k, precoder in enumerate(precoders)
+        whiteners = [
+            hermitian_power(noise_at(self.network, true, precoders, k), -0.5) for k in range(len(precoders))
         ]
+        return [log_det(product(product(w, true[k, k]), precoders[k])) for k, w in enumerate(whiteners)]
 
     def predict(self, draws: Draws, powers: Sequence[Real], user: int) -> Real:
         """Each stream's SNR, (..., streams), when the users' streams have these powers."""
@@ -109,7 +111,7 @@ class Flat:
         if not self.network.csi_error:
             return draws.snr[user]
         design, power = draws.transceivers[user], sum(member.power for member in self.network.users)
-        leak = self.network.csi_error * power * row_power(design.equalizer @ design.whitener)
+        leak = self.network.csi_error * power * row_power(product(design.equalizer, design.whitener))
         return design.snr / (1 + design.snr * leak)
 
     def expected(self, draws: Draws, user: int) -> Real:
@@ -138,7 +140,9 @@ class Flat:
 
     @property
     def _draw_bytes(self) -> int:
-        return sum(16 * math.prod(source.shape[-2:]) for source in self.network.channels.values())
+        shapes = [source.shape[-2:] for source in self.network.channels.values()]
+        square = self.network.scheme not in (*DIAGONAL, "ucd")  # its precoder keeps every antenna's stream
+        return sum(16 * max(rows, columns * square) * columns for rows, columns in shapes)
 
     def _roots(self, known: Channels, count: int) -> tuple[list[Array | None], list[Optimum]]:
         """Each user's S_x^½, or `None` where water-filling will find it."""
