@@ -25,6 +25,7 @@ from streamproc.runtime.wiring import name_of
 from streamproc.values import Array
 
 SINGLE_PRECISION = 1e-30, 1e30
+RESIDUE = 1e-10  # of a row's largest entry: far below what complex64 resolves
 
 
 class Affine(NamedTuple):
@@ -87,7 +88,9 @@ class LinearBlock(Block):
         self._noisy, self._coherence = noise_root is not None, coherence_of(matrix)
         if self._coherence == 1:
             self._multiply_each = multiply_each()
-            self._affine = Affine(matrix, noise_root, pack(np.eye(matrix.shape[0]), noise_root), each_sample=True)
+            self._affine = Affine(
+                matrix, noise_root, pack(np.eye(matrix.shape[0]), noise_root), each_sample=True
+            )
             return
         if isinstance(matrix, MatrixSequence):
             load_kernels("multiply_stacks", "multiply_chain")  # for merging
@@ -124,11 +127,16 @@ def _multiplied_out(roots: list[Array | None], *matrices: Array) -> Array:
     matrix, noise = matrices[0], roots[0]
     for following, root in zip(matrices[1:], roots[1:], strict=True):
         matrix, noise = following @ matrix, root if noise is None else following @ noise
-    if matrix.ndim == 2:
-        # What is only this arithmetic's rounding is zero, and the kernel then skips it.
-        reach = reduce(lambda so_far, following: following @ so_far, map(np.abs, matrices))
-        matrix = np.where(np.abs(matrix) > max(map(rounding_of, matrices)) * reach, matrix, 0)
-    return pack(matrix, noise)
+    return pack(_without_residue(matrix, matrices) if matrix.ndim == 2 else matrix, noise)
+
+
+def _without_residue(product: Array, factors: tuple[Array, ...]) -> Array:
+    """Zero, which the kernel skips, for entries that are tiny in their row and within the product's error."""
+    size = np.abs(product)
+    with np.errstate(over="ignore", invalid="ignore"):  # the bound grows fast along a chain
+        reach = reduce(lambda so_far, following: following @ so_far, map(np.abs, factors))
+    tiny = size <= RESIDUE * size.max(axis=1, keepdims=True, initial=0)
+    return np.where(tiny & (size <= max(map(rounding_of, factors)) * reach), 0, product)
 
 
 class MatrixMultiply(LinearBlock):

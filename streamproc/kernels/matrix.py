@@ -1,6 +1,5 @@
 """The matrix kernel: y = A x + B w, with w drawn on the way. It serves every linear block."""
 
-
 import numpy as np
 from numba import types
 from numpy import float32, uint64
@@ -19,15 +18,7 @@ from streamproc.kernels.lanes import (
     work_array,
     zeros,
 )
-from streamproc.kernels.simd import (
-    full,
-    interleave,
-    load,
-    load_whole,
-    store,
-    store_whole,
-    swap_pairs,
-)
+from streamproc.kernels.simd import full, interleave, load, load_whole, store, store_whole, swap_pairs
 from streamproc.kernels.vector import LANES, PARTS, Vector
 from streamproc.values import Array
 

@@ -14,23 +14,26 @@ from streamproc.values import Array, Real
 
 SMALL = 512  # entries: a group of such matrices stays in the second-level cache
 GROUP = 16  # whole groups of lanes, on any processor
-KERNELS = {
+KERNELS = {  # and the module of each
+    "multiply_stacks": "stacks",
+    "multiply_chain": "stacks",
+    "choose_columns": "stacks",
+    "scale_columns": "stacks",
+    "row_powers": "stacks",
+    "orthonormalize": "qr",
+    "orthonormalize_shortest_first": "qr",
     "jacobi_svd": "svd",
-    **dict.fromkeys(("orthonormalize", "orthonormalize_shortest_first"), "qr"),
-    **dict.fromkeys(
-        ("multiply_stacks", "multiply_chain", "choose_columns", "scale_columns", "row_powers"), "stacks"
-    ),
 }
 
 
 def product(left: Array, right: Array) -> Array:
     """left @ right. It may be one of them, not a copy."""
-    if not is_small(left, right):
+    if not is_small(left, right) or left.shape[-1] != right.shape[-2]:
         return np.asarray(left @ right)
     for constant, stack in ((left, right), (right, left)):
         if (gain := gain_of(constant)) is not None:
             return stack if gain == 1 else stack * gain
-    count = max(len(part) for part in (left, right) if part.ndim == 3)
+    (count,) = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
     room, out = empty_stack(count, left.shape[-2], right.shape[-1])
     _kernel("multiply_stacks")(_operand(left), _operand(right), room)
     return out
@@ -61,7 +64,7 @@ def scaled(matrix: Array, factors: Real, *, conjugate: bool = False) -> Array:
     if not is_small(matrix):
         return np.asarray((matrix.conj() if conjugate else matrix) * factors[..., None, :])
     room, out = empty_stack(*matrix.shape)
-    _kernel("scale_columns")(_operand(matrix), np.asarray(factors, np.float64), conjugate, room)
+    _kernel("scale_columns")(_operand(matrix), np.broadcast_to(factors, matrix.shape[::2]), conjugate, room)
     return out
 
 
@@ -134,7 +137,8 @@ def gain_of(matrix: Array) -> float | None:
 def is_small(*matrices: Array) -> bool:
     """Whether these are small matrices, and one at least is a stack."""
     return max(matrix.ndim for matrix in matrices) == 3 and all(
-        matrix.size and matrix.shape[-2] * matrix.shape[-1] <= SMALL for matrix in matrices
+        matrix.ndim > 1 and matrix.size and matrix.shape[-2] * matrix.shape[-1] <= SMALL
+        for matrix in matrices
     )
 
 

@@ -119,3 +119,8 @@ def test_a_changing_channel_adds_a_fixed_one_s_noise_however_it_is_cut(coherence
 def test_merging_drops_no_entry_that_is_merely_small():
     blocks = [sp.MatrixMultiply([[1, 1e-20], [0, 1]]), sp.MatrixMultiply([[1, 0], [0, 0]])]
     np.testing.assert_allclose(chain(blocks, [[0], [1e20]], True)[1], [[1], [0]], rtol=1e-6)
+    turn = np.linalg.qr(gaussian(1, 4, 4))[0]
+    blocks = [sp.MatrixMultiply(turn) for _ in range(1500)]
+    np.testing.assert_allclose(
+        chain(blocks, np.eye(4), True)[1], np.linalg.matrix_power(turn, 1500), atol=1e-6
+    )

@@ -49,3 +49,16 @@ def test_no_draw_is_made_twice(coherence):
     graph.connect(sp.GaussianSource(4), sp.Channel(sp.MatrixSequence(ones, coherence)), sp.PowerProbe())
     graph.run(vectors, threads=1)
     assert sum(asked) < 1.01 * vectors / coherence
+
+
+@pytest.mark.parametrize(("second", "exact"), [(np.diag([1, 2]), True), (np.ones((2, 2)), False)])
+def test_a_meter_takes_its_theory_from_the_designs(second, exact):
+    channel = sp.MatrixSequence([np.eye(2), second], 50)
+    design = channel.design(np.eye(2), 0.1, scheme="zf")
+    graph, transmitter, meter = sp.Flowgraph(), sp.Transmitter(design, "qpsk"), sp.BerMeter("qpsk", design)
+    graph.connect(transmitter, sp.Channel(channel, 0.1), sp.Receiver(design, "qpsk"), meter)
+    graph.connect(transmitter.labels, meter.reference)
+    graph.run(1000)
+    stream = meter.report().streams[0]
+    assert stream.theory_exact == exact
+    assert stream.ber_theory == pytest.approx(sp.Qam(4).ber(design.snr.take(0, 2)[:, 0]).mean(), rel=1e-3)
