@@ -48,9 +48,9 @@ def measure(
 
 
 def smoothed(by_order: np.ndarray) -> np.ndarray:
-    """A parabola in the bits above QPSK's, or else the choice would favour whichever order was lucky."""
+    """No lower than a parabola in the bits, or else the choice would favour whichever order was lucky."""
     powers = np.vander(np.arange(len(by_order)), 3)[:, :2]
-    return powers @ np.linalg.lstsq(powers, by_order)[0]
+    return np.maximum(by_order, powers @ np.linalg.lstsq(powers, by_order)[0])
 
 
 def calibrate(graph: int) -> dict[str, np.ndarray]:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamproc.kernels.ldpc import CORE_ROWS
 from streamproc.values import Array
 
 MESSAGE_COLUMNS = {1: 22, 2: 10}
-CORE_ROWS = 4
 ROWS = {1: 46, 2: 42}
 SET_OF_LIFTING = {
     a << j: i for i, a in enumerate((2, 3, 5, 7, 9, 11, 13, 15)) for j in range(8) if a << j <= 384

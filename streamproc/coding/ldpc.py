@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamproc.coding.base_graphs import (
-    CORE_ROWS,
     MESSAGE_COLUMNS,
     ROWS,
     decoding_order,
@@ -16,7 +15,7 @@ from streamproc.coding.base_graphs import (
 )
 from streamproc.coding.code import as_bits
 from streamproc.errors import InputError
-from streamproc.kernels.ldpc import decode_blocks, encode_blocks
+from streamproc.kernels.ldpc import CORE_ROWS, decode_blocks, encode_blocks
 from streamproc.values import Array, as_count
 
 ITERATIONS = 20
@@ -32,7 +31,7 @@ class Ldpc5G:
 
     Args:
         bits_per_symbol: above 1, the bits are interleaved for a constellation of that size.
-        iterations: the most passes of the layered decoder, which stops when the checks hold.
+        iterations: the most passes of the layered decoder, which stops when the core checks hold.
         base_graph: 1 or 2, in place of the standard's choice.
     """
 

@@ -36,6 +36,8 @@ from streamproc.values import Array
 
 STEPS = 6  # in an LLR of 1: the finest for which f fits in 16 entries
 SURE = 127
+LOUDEST = 54  # a check's message: louder ones could turn a saturated belief, and wreck a decoded block
+CORE_ROWS = 4
 CORRECTION = np.rint(STEPS * np.log1p(np.exp(-np.arange(16) / STEPS))).astype(uint8)
 COLUMNS = 68
 GRAPH = reads("int64", 1), reads("int64"), "int64", "int64"  # starts, edges, Z, the first parity bit
@@ -178,7 +180,8 @@ def _answer(beliefs: Array, row: Array, degree: int, z: int, told: Array, slot: 
     for t in range(0, z, BYTES):
         weakest = view(load_whole(state, 3 * t, BYTES), uint8)
         others = view(load_whole(state, 3 * t + BYTES, BYTES), uint8)
-        signs, everyone = load_whole(state, 3 * t + 2 * BYTES, BYTES), _box_plus(weakest, others)
+        signs = load_whole(state, 3 * t + 2 * BYTES, BYTES)
+        others, everyone = least(others, LOUDEST), least(_box_plus(weakest, others), LOUDEST)
         for e in range(degree):
             heard = load_whole(told, slot, BYTES)
             size = view(where(_size(heard) == weakest, others, everyone), int8)
@@ -204,7 +207,10 @@ def _holds(beliefs: Array, row: Array, degree: int, z: int) -> bool:
 def decode_blocks(
     llrs: Array, starts: Array, edges: Array, z: int, parity: int, limit: int, out: Array, iterations: Array
 ) -> None:
-    """From (blocks, n) LLRs to (blocks, k) bits, in `limit` iterations or as soon as every check holds."""
+    """From (blocks, n) LLRs to (blocks, k) bits, in `limit` iterations or as soon as the core rows hold.
+
+    Those rows check every message bit. Each other row only defines a parity bit of its own.
+    """
     k, padded, rows = out.shape[1], _padded(z), len(starts) - 1
     used, systematic = parity // z + rows, max(k - 2 * z, 0)
     lap = systematic + used * z - parity
@@ -229,9 +235,10 @@ def decode_blocks(
                     _close(beliefs, row[e, 0], z)
                     turned[uint64(edges[first + e, 0])] = edges[first + e, 1]
             for r in range(rows):
-                _locate(edges, starts[r], starts[r + 1] - starts[r], turned, z, row)
-                if not _holds(beliefs, row, starts[r + 1] - starts[r], z):
-                    break
+                if edges[starts[r + 1] - 1, 0] < parity // z + CORE_ROWS:
+                    _locate(edges, starts[r], starts[r + 1] - starts[r], turned, z, row)
+                    if not _holds(beliefs, row, starts[r + 1] - starts[r], z):
+                        break
             else:
                 break
         for column in range((k + z - 1) // z):

@@ -54,6 +54,14 @@ def test_block_errors_are_no_worse_than_flooding_sum_product(row):
     assert fisher_exact(table, "greater").pvalue > 0.05
 
 
+def test_saturated_beliefs_do_not_wreck_a_block():
+    """Above the waterfall, where strong bits saturate."""
+    frame = sp.CodeFrame("1024qam", sp.Ldpc5G(8256, 9600))
+    graph, meter = coded_graph(frame, 28.55)
+    graph.run(800 * frame.vectors, threads=1)
+    assert meter.report().streams[0].block_errors <= 1
+
+
 def test_repeated_bits_go_round_the_buffer_and_add_up():
     message = np.random.default_rng(1).integers(0, 2, (20, 1040))
     once, often = sp.Ldpc5G(1040, 5200), sp.Ldpc5G(1040, 41_700)
