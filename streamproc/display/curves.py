@@ -26,7 +26,7 @@ QUANTITIES = ERROR_RATES | {"goodput": "goodput (bit/s/Hz)", "rate": "measured r
 NOTHING = {"ber": "no bits were sent", "ser": "no symbol was wrong", "bler": "no blocks were sent"}
 ALL_STREAMS = "all streams"
 LONGEST_MODULATIONS = 4  # more than so many are left out of titles
-DOTS, LONG = (0, (0.5, 0.7)), (0, (2, 1))
+DOTS, LONG, LONGER = (0, (0.5, 0.7)), (0, (1.5, 1)), (0, (4, 1))
 
 
 class _Family(NamedTuple):
@@ -137,9 +137,9 @@ def _parts(points: list[SweepPoint], streams: bool) -> Iterator[tuple[str, int, 
     users = len(points[0].users)
     for user in range(1, users + 1):
         owner = f"user {user}" * (users > 1)
-        count = max(len(point.users[user - 1].streams) for point in points)
-        if apart := streams and count > 1:
-            yield from ((joined(owner, f"stream {k}"), user, k) for k in range(1, count + 1))
+        live = {k for p in points for k, s in enumerate(p.users[user - 1].streams, 1) if s.bits or s.code}
+        if apart := streams and len(live) > 1:
+            yield from ((joined(owner, f"stream {k}"), user, k) for k in sorted(live))
         yield joined(owner, ALL_STREAMS * apart), user, None
 
 
@@ -163,8 +163,9 @@ def _theory(
         chart.theory("closed form", snr_db + x[0] - snr_db[0], rayleigh_ber(snr_db=snr_db, **form))
     elif not np.isnan(ber).all() and ((exact := curve["theory_exact"].all()) or rough):
         fading = any(stream.draws for point in points for stream in point.streams)
-        dashes = LONG if not exact else DOTS if fading else "-"
-        chart.theory(theory_name(bool(exact), any(curve["theory_bound"]), fading), x, ber, dashes)
+        bound = any(curve["theory_bound"])
+        dashes = LONGER if bound else LONG if not exact else DOTS if fading else "-"
+        chart.theory(theory_name(bool(exact), bound, fading), x, ber, dashes)
 
 
 def _ebn0_scale(axes: "Axes", points: Sequence[SweepPoint]) -> None:

@@ -30,6 +30,7 @@ MOST_DRAWS, FEWEST_DRAWS = 100_000, 200  # of a fading model, by default
 ENTRIES = 16 * MOST_DRAWS  # a larger matrix takes longer, and its capacity varies less
 
 Interval = tuple[float, float]
+OpenInterval = tuple[float, float | None]  # too few draws give no upper end
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class CapacityPoint:
     rate: float
     rate_interval: Interval
     outage_capacity: float | None
-    outage_interval: tuple[float, float | None] | None  # too few draws give no upper end
+    outage_interval: OpenInterval | None
 
     def row(self) -> Row:
         row = {name: value for name, value in vars(self).items() if not name.endswith("_interval")}
@@ -102,8 +103,7 @@ def capacity_curve(
 
     The outage capacity is the rate that the channel fails to carry with probability `outage`.
     `draws` is by default a whole stack, or 100,000 of a fading model: fewer beyond 4×4, and 200 if each
-    needs a search.
-    Modulation and code play no part. `progress` is called with the results so far.
+    needs a search. Modulation and code play no part. `progress` is called with the results so far.
     """
     network, snrs = check(_with_ideal_symbols(as_scenario(scenario))), snr_values(snr)
     names = scheme_names(schemes, scenario.scheme)
@@ -113,14 +113,13 @@ def capacity_curve(
         raise InputError(f"outage is a probability between 0 and 1, such as 0.1, not {outage:g}")
     for warning in alike_warnings(network, names):
         logging.getLogger("streamproc").warning("%s", warning)
-    trial = max(Model(network, seed).medium.trial // network.carriers, 1)
-    count = _count(network, trial, draws)
-    report = CapacityReport([], network.summary, count, outage, _notes(network, count, trial, outage))
+    count = _count(network, draws)
+    report = CapacityReport([], network.summary, count, outage, _notes(network, count, outage))
     for name in names:
         for snr_db in snrs:
             capacity, rate = _rates(Model(networks[name].at_snr(snr_db), seed), count)
-            means = (*_mean(capacity, trial), *_mean(capacity if name == ML else rate, trial))
-            point = CapacityPoint(snr_db, name, *means, *_quantile(capacity, trial, outage))
+            means = (*_mean(capacity), *_mean(capacity if name == ML else rate))
+            point = CapacityPoint(snr_db, name, *means, *_quantile(capacity, outage))
             report = replace(report, points=[*report.points, point])
             if progress:
                 progress(report)
@@ -135,56 +134,52 @@ def _with_ideal_symbols(scenario: Scenario) -> Scenario:
     return replace(scenario, scheme="diagonal", modulation=GAUSSIAN, users=users, **unused)
 
 
-def _count(network: Network, trial: int, draws: float | None) -> int:
+def _count(network: Network, draws: float | None) -> int:
     """How many channels to take. On a wideband link, each is all the carriers at one time."""
-    asked = None if draws is None else as_count("draws", draws, 2 * trial, MAX_STACK)
+    asked = None if draws is None else as_count("draws", draws, 2, MAX_STACK)
     if network.coherence is None:
         return 1
     if network.stack_length and not network.csi_error:
         return min(asked or MAX_STACK, network.stack_length // network.carriers)
     entries = network.carriers * sum(math.prod(h.shape[-2:]) for h in network.channels.values())
-    usual = max(0 if network.optimized else min(ENTRIES // entries, MOST_DRAWS), FEWEST_DRAWS * trial)
+    usual = max(0 if network.optimized else min(ENTRIES // entries, MOST_DRAWS), FEWEST_DRAWS)
     return asked or max(usual, (network.stack_length or 0) // network.carriers)
 
 
 def _rates(model: Model, count: int) -> Real:
     """The capacity and the rate of each channel, shaped (2, count)."""
-    total, parts = count * model.network.carriers, []
-    for first in range(0, total, model.batch):
-        draws = model.draws(first, min(model.batch, total - first))
+    carriers, apart, parts = model.network.carriers, model.medium.trial, []
+    total = count * carriers
+    spans = [(first, min(model.batch, total - first)) for first in range(0, total, model.batch)]
+    if apart > carriers:  # a channel that drifts is looked at once in each fade
+        spans = [(k * apart, carriers) for k in range(count)]
+    for span in spans:
+        draws = model.draws(*span)
         parts.append(np.reshape([sum(draws.capacities), sum(map(sum_rate, draws.snr))], (2, -1)))
     rates: Real = np.hstack(parts).reshape(2, count, -1).mean(axis=-1)
     return rates
 
 
-def _mean(values: Real, trial: int) -> tuple[float, Interval]:
-    """With Student's interval, for which each `trial` values in a row are one sample."""
-    mean, samples = (
-        float(values.mean()),
-        values[: len(values) // trial * trial].reshape(-1, trial).mean(axis=1),
-    )
-    if len(samples) < 2:
-        return mean, (mean, mean)
-    half = float(stdtrit(len(samples) - 1, 0.975) * samples.std(ddof=1) / math.sqrt(len(samples)))
+def _mean(values: Real) -> tuple[float, Interval]:
+    """With Student's interval."""
+    mean, count = float(values.mean()), len(values)
+    half = float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count)) if count > 1 else 0.0
     return mean, (max(mean - half, 0.0), mean + half)
 
 
-def _quantile(
-    values: Real, trial: int, probability: float | None
-) -> tuple[float | None, tuple[float, float | None] | None]:
+def _quantile(values: Real, probability: float | None) -> tuple[float | None, OpenInterval | None]:
     """With the interval between two order statistics, which holds for any distribution."""
     if probability is None:
         return None, None
-    value = float(np.quantile(values, probability, method="inverted_cdf"))
-    if len(values) == 1:
+    value, count = float(np.quantile(values, probability, method="inverted_cdf")), len(values)
+    if count == 1:
         return value, (value, value)
-    samples = np.sort(values[::trial])
-    below, above = np.searchsorted(bdtr(np.arange(len(samples)), len(samples), probability), [0.025, 0.975])
-    low = min(float(samples[below - 1]), value) if below else 0.0
-    return value, (low, max(float(samples[above]), value) if above < len(samples) else None)
+    ends = [0.0, *np.sort(values).tolist(), None]
+    below, above = np.searchsorted(bdtr(np.arange(count), count, probability), [0.025, 0.975])
+    return value, (ends[below], ends[above + 1])
 
 
-def _notes(network: Network, count: int, trial: int, outage: float | None) -> list[str]:
+def _notes(network: Network, count: int, outage: float | None) -> list[str]:
     notes = [*network.notes, *["Rates are summed over the users."] * (len(network.users) > 1)]
     if count > 1 and network.stack_length:
         notes.append(
@@ -192,14 +187,13 @@ def _notes(network: Network, count: int, trial: int, outage: float | None) -> li
             "like them, and take these to be independent."
         )
     elif count > 1:
-        groups = f", in {count // trial:,} independent groups" * (trial > 1)
-        notes.append(f"Means and their 95% intervals are over {count:,} channel draws{groups}.")
-    if outage and 1 < count < 10 * trial / outage:
+        notes.append(f"Means and their 95% intervals are over {count:,} channel draws.")
+    if outage and 1 < count < 10 / outage:
         notes.append("There are too few channels for so rare an outage: see how wide its interval is.")
     return notes
 
 
-def _cell(value: float | None, interval: tuple[float, float | None] | None) -> str:
+def _cell(value: float | None, interval: OpenInterval | None) -> str:
     if value is None or interval is None:
         return "-"
     low, high = interval

@@ -154,7 +154,8 @@ def _checked(name: str, built: object) -> tuple[Flowgraph, Meter | None, BlockEr
             found = graph, symbols, blocks
         case _:
             raise InputError(f"{name} must return a Flowgraph and its meter, as in: return graph, meter")
-    for meter in filter(None, found[1:]):
+    meters: list[Meter | BlockErrorMeter] = [meter for meter in found[1:] if meter]
+    for meter in meters:
         if meter not in graph._wiring.blocks:
             raise InputError(f"the meter that {name} returns is not connected in its graph")
         if meter.report().vectors:

@@ -72,11 +72,10 @@ class LinkTrial:
 
     def point(self, run: RunReport) -> SweepPoint:
         network = self.model.network
-        if network.code or network.band:
-            bits = self._information_bits
-        else:
-            carried = run.streams if run.network == BROADCAST else run.users[0].streams
-            bits = sum(stream.bits for stream in carried) / (run.vectors or 1)
+        carried = run.streams if run.network == BROADCAST else run.users[0].streams
+        bits = sum(s.code.info_bits * s.code.blocks if s.code else s.bits for s in carried) / (
+            run.vectors or 1
+        )
         ebn0_db = per_bit(self.snr_db, bits) if self.ebn0_db is None else self.ebn0_db
         return SweepPoint(
             **vars(run),
@@ -86,10 +85,6 @@ class LinkTrial:
             closed_form=self._closed_form,
             automatic_rates=bool(network.code and (network.uses(AUTO) or not network.code.rates)),
         )
-
-    @cached_property
-    def _information_bits(self) -> float:
-        return self.model.information_bits
 
     @cached_property
     def _closed_form(self) -> dict[str, Any] | None:

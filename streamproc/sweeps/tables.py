@@ -24,7 +24,9 @@ def sweep_tables(points: list["SweepPoint"]) -> list[Table]:
     streams = [stream for point in points for stream in point.streams]
     said = [note for point in points for user in point.users for note in user.notes]
     said += [note for point in points for note in point.notes]
-    notes = theory_notes(streams) + [note for note in dict.fromkeys(said) if not note.startswith(DRAWS_NOTE)]
+    notes = theory_notes([stream for stream in streams if not stream.code]) + [
+        note for note in dict.fromkeys(said) if not note.startswith(DRAWS_NOTE)
+    ]
     notes += ["The closed form is the mean over all channels."] * any(point.closed_form for point in points)
     notes += ["No point has any stream."] * bool(points and not streams)
     vectors, seconds = (sum(getattr(point, name) for point in points) for name in ("vectors", "seconds"))
@@ -63,6 +65,7 @@ def _error_cells(row: Row, name: str, modulation: str, theory: str) -> Cells:
         cells |= {"SER": cell(row["ser"] or None, ".2e")}
     else:
         blocks = Overall(row["blocks"], row["block_errors"], row["bler"], (row["bler_low"], row["bler_high"]))
+        del cells["Eb/N0"]  # the table of rates has it, and this one is wide enough
         cells |= {"code rate": cell(row["code_rate"], ".3f"), "BER": ber_cell(bits)}
         cells |= {"block errors": f"{blocks.errors:,}", "BLER": ber_cell(blocks)}
         cells |= {"95% interval": interval_cell(blocks)}
