@@ -63,8 +63,12 @@ def deliver_curves(
     csv: Path | None,
     plot: Path | None,
     as_json: bool,
+    empty: Report | None = None,
 ) -> None:
-    """Call `work(progress)`, and deliver the last report that it gave to `progress`, however it ends."""
+    """Call `work(progress)`, and deliver the last report that it gave to `progress`, however it ends.
+
+    `empty` is printed if Ctrl-C comes before the first.
+    """
     report: Any = None
     ending: BaseException | None = None
 
@@ -78,6 +82,8 @@ def deliver_curves(
             work(progress)
     except (KeyboardInterrupt, InputError, RunError, MemoryError) as error:
         if report is None:
+            if empty and isinstance(error, KeyboardInterrupt):
+                deliver(empty, as_json, ending=error)
             raise
         ending = error  # hours of points are not thrown away because a later one failed
     table = csv, lambda path: write_atomically(path, report.to_csv().encode())

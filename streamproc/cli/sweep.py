@@ -33,6 +33,7 @@ def sweep(
     """Measure error rates or goodput against SNR, with intervals and theory."""
     from streamproc.display.curves import as_quantity, plot_sweep
     from streamproc.sweeps.ranges import scheme_names, snr_values
+    from streamproc.sweeps.report import SweepReport
     from streamproc.sweeps.sweep import sweep as measure
 
     if (snr is None) == (ebn0 is None):
@@ -61,4 +62,5 @@ def sweep(
         csv=csv,
         plot=plot,
         as_json=json,
+        empty=SweepReport([]),
     )
