@@ -13,12 +13,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
 from streamproc.errors import InputError
 from streamproc.formats.atomic import check_writable, locked, write_atomically
 from streamproc.formats.text import read_text
 from streamproc.links import reports
+from streamproc.sweeps.difference import DOUBLE_ROUNDING, SINGLE_ROUNDING, difference
 from streamproc.sweeps.report import SweepPoint, SweepReport
 from streamproc.sweeps.trial import Subject
 
@@ -102,12 +101,15 @@ class SweepFile:
         self._save_seconds = self._saved_at - began
 
     def _take(self, saved: dict[str, Any], subject: Subject) -> None:
-        self._check_same(saved)
+        old = saved["format"] == 1
+        self._check_same(saved, SINGLE_ROUNDING if old else DOUBLE_ROUNDING)
+        # Format 1 kept the rounding of a single-precision matrix, and took it for streams.
+        rounded = old and difference(saved["link"], self._header["link"], DOUBLE_ROUNDING)
         self._versions = saved["versions"] + [v for v in self._versions if v not in saved["versions"]]
         self._superseded = saved.get("superseded", [])
         wrong = []
         for point in saved["points"]:
-            if kept := point if saved["format"] == FORMAT else subject.migrated(point):
+            if not rounded and (kept := subject.migrated(point) if old else point):
                 self._points[point["scheme"], point["snr_db"]] = kept
             else:
                 wrong.append(point)
@@ -126,8 +128,8 @@ class SweepFile:
             where,
         )
 
-    def _check_same(self, saved: dict[str, Any]) -> None:
-        different = _difference(saved["link"], self._header["link"], "link")
+    def _check_same(self, saved: dict[str, Any], tolerance: float) -> None:
+        different = difference(saved["link"], self._header["link"], tolerance)
         advice = "choose another file"
         if saved["seed"] != self._header["seed"]:
             different = "seed"
@@ -212,24 +214,3 @@ def _digest(content: dict[str, Any]) -> str:
 def _versions() -> dict[str, str]:
     packages = "streamproc", "numpy", "scipy", "numba"
     return {"python": platform.python_version(), **{name: metadata.version(name) for name in packages}}
-
-
-def _difference(saved: Any, wanted: Any, name: str) -> str | None:
-    """The name of the first thing that differs by more than rounding."""
-    if isinstance(wanted, dict) and isinstance(saved, dict) and saved.keys() == wanted.keys():
-        if "re" in wanted:
-            old, new = (np.array([parts["re"], parts["im"]], float) for parts in (saved, wanted))
-            return (
-                None
-                if old.shape == new.shape and np.abs(old - new).max() <= 1e-12 * np.abs(new).max()
-                else name
-            )
-        inside = name in ("channel", "interference", "covariance", "noise", "graph")
-        found = (_difference(saved[key], wanted[key], name if inside else key) for key in wanted)
-    elif isinstance(wanted, list) and isinstance(saved, list) and len(saved) == len(wanted):
-        found = (_difference(old, new, name) for old, new in zip(saved, wanted, strict=True))
-    elif isinstance(wanted, float) and isinstance(saved, int | float):
-        return None if abs(saved - wanted) <= 1e-12 * abs(wanted) else name
-    else:
-        return None if saved == wanted else name
-    return next(filter(None, found), None)

@@ -13,16 +13,11 @@ OLD_RATES_NOTE = (
     "Rates, SNRs and theory are left out where an earlier version began the point: it biased them under "
     "csi_error. The error counts are right."
 )
-SINGLE_PRECISION = 1e-6
+REBUILT = "zf", "mmse", "mmse-sic"
 
 
-def rebuilt_schemes(network: Network, schemes: list[str]) -> set[str]:
-    """The schemes that stood for another link on this network.
-
-    zf, mmse and mmse-sic left S_x's eigenvectors wherever rank(H S_x^½) < rank(S_x), and every scheme took
-    the rounding in a single-precision channel for streams.
-    """
-    rebuilt: set[str] = set()
+def lost_rank(network: Network) -> bool:
+    """Whether rank(H S_x^½) < rank(S_x) anywhere. The schemes in REBUILT then left S_x's eigenvectors."""
     for k, user in enumerate(network.users):
         if user.root is None:
             continue
@@ -30,12 +25,9 @@ def rebuilt_schemes(network: Network, schemes: list[str]) -> set[str]:
         if network.csi_error:  # the design is made from an estimate, which has full rank
             channel = Fading(*channel.shape[-2:])
         arriving = (channel.draw(0, 4) if isinstance(channel, Fading) else channel) @ user.root
-        rank = np.linalg.matrix_rank(arriving, rtol=SINGLE_PRECISION)
-        if np.any(rank != np.linalg.matrix_rank(arriving)):
-            return set(schemes)
-        if np.any(rank < np.linalg.matrix_rank(user.root)):
-            rebuilt = {"zf", "mmse", "mmse-sic"}
-    return rebuilt
+        if np.any(np.linalg.matrix_rank(arriving, rtol=1e-12) < np.linalg.matrix_rank(user.root)):
+            return True
+    return False
 
 
 def without_rates(point: SweepPoint) -> SweepPoint:

@@ -15,7 +15,7 @@ from streamproc.mimo.algebra import gram
 from streamproc.modulation.ensemble import branches
 from streamproc.scenarios.description import described
 from streamproc.scenarios.network import AUTO, BROADCAST, LINK, Network
-from streamproc.sweeps.format1 import OLD_RATES, rebuilt_schemes
+from streamproc.sweeps.format1 import OLD_RATES, REBUILT, lost_rank
 from streamproc.sweeps.report import SweepPoint, per_bit
 from streamproc.sweeps.trial import FIRST_LOOK, FIRST_LOOK_DRAWS, Pace
 from streamproc.values import Array
@@ -42,13 +42,13 @@ class LinkSubject:
         return described(self._network)
 
     def migrated(self, point: dict[str, Any]) -> dict[str, Any] | None:
-        if point["scheme"] in self._rebuilt:
+        if point["scheme"] in REBUILT and self._lost_rank:
             return None
         return point | {OLD_RATES: True} if self._network.csi_error else point
 
     @cached_property
-    def _rebuilt(self) -> set[str]:
-        return rebuilt_schemes(self._network, self.schemes)
+    def _lost_rank(self) -> bool:
+        return lost_rank(self._network)
 
 
 @dataclass(frozen=True, eq=False)

@@ -255,6 +255,14 @@ def test_counts_from_a_link_that_format_1_built_wrongly_are_set_aside(out, piece
     assert ("set aside" in caplog.text) == (len(kept) == 1)
 
 
+def test_streams_that_format_1_made_of_single_precision_rounding_are_set_aside(out):
+    channel = np.outer([1, 0.3 + 0.7j, -0.2j, 0.9], [0.6, -0.1j, 0.7 + 0.3j, 1.1]).astype(np.complex64)
+    old = json.loads(shutil.copy(SAMPLES / "single.json", out).read_text())["points"]
+    (point,) = sp.sweep(Scenario(channel=channel, covariance="identity"), [5], vectors=200, out=out).points
+    assert [stream.bits for stream in point.streams] == [400] and len(old[0]["users"][0]["streams"]) == 4
+    assert json.loads(out.read_text())["superseded"] == old
+
+
 def test_a_point_whose_streams_differ_from_todays_is_set_aside(out):
     sp.sweep(LINK, [0], vectors=100, out=out)
     saved = json.loads(out.read_text())
