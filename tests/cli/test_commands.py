@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import re
 import shlex
 from pathlib import Path
 
@@ -222,3 +223,13 @@ def test_bad_input_gets_one_line_and_nothing_is_lost(cli, command, cause):
     assert (result.status, result.out, len(result.messages)) == (2, "", 1)
     assert cause in result.messages[0]
     assert {file.name: file.read_text() for file in Path().iterdir()} == files
+
+
+def test_the_recipes_run(cli):
+    page = MANUAL.with_name("figures.md").read_text(encoding="utf-8")
+    recipes = re.findall(r"^streamproc ((?:sweep|capacity) .*) --plot (\S+)$", page, re.MULTILINE)
+    assert len(recipes) >= 6
+    for command, picture in recipes:
+        short = re.sub(r"(--snr|--ebn0) \S+", r"\1 10", command).split()
+        assert cli(*short, "--draws" if "capacity" in short else "--vectors", 10).status == 0
+        assert f"(images/{picture})" in page
