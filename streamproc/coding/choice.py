@@ -25,6 +25,7 @@ Rate = Fraction | float | str | None
 LONG_BLOCKS = np.array([8448, 3824])  # the longest for which the standard takes each graph at low rates
 SHORTEST_BLOCK = 20
 LOWEST_RATE = 0.002
+STRONG_SNR = 2000  # from about here, 4096-QAM holds a stream back
 FEWEST_ITERATIONS = 3
 FRAME_VECTORS = 1 << 12, 1 << 15
 FRAME_SYMBOLS = 1 << 18  # over all streams, to bound memory
@@ -43,7 +44,7 @@ def choose_code(
     vectors: int | None = None,
     coherence: int | None = None,
     modulo: bool = False,
-    most_bits: int = 12,
+    most_bits: int | None = None,
 ) -> CodeFrame:
     """The frame with the most goodput at `target_bler`. A stream too weak for any code is off.
 
@@ -55,7 +56,7 @@ def choose_code(
         iterations: the decoder's most.
         vectors: the frame's length, if it is dictated.
         modulo: true behind Tomlinson-Harashima precoding.
-        most_bits: of the largest QAM to choose.
+        most_bits: of the largest QAM to choose. By default 12, or 14 for strong streams with no carriers.
     """
     snrs, by_carrier = np.atleast_2d(as_snr(snr)), np.ndim(snr) == 2 and coherence is None
     if snrs.ndim > 2 or not len(snrs) or (by_carrier and vectors is None):
@@ -64,7 +65,8 @@ def choose_code(
         )
     target, streams = as_number("target_bler", target_bler, 1e-6, 0.5), snrs.shape[1]
     passes = ITERATIONS if iterations is None else as_count("iterations", iterations)
-    most_bits = as_count("most_bits", most_bits, most=MAX_BITS)
+    usual_bits = 14 if snrs.max(initial=0) > STRONG_SNR and not by_carrier else 12
+    most_bits = usual_bits if most_bits is None else as_count("most_bits", most_bits, most=MAX_BITS)
     fading = coherence is not None and len(snrs) > 1
     length = (
         _usual_length(snrs, fading) if vectors is None else as_count("vectors", vectors, most=MOST_VECTORS)

@@ -25,6 +25,13 @@ def test_the_demo_link_comes_close_to_capacity(snr_db, gap_db):
     assert_within_twice(report, 0.01)
 
 
+def test_a_very_strong_stream_goes_past_4096_qam():
+    snr = np.array([10**3.92])
+    report = measured(sp.choose_code(snr), snr, 30)
+    assert report.goodput > np.log2(1 + snr[0] / 10**0.3)
+    assert_within_twice(report, 0.01)
+
+
 def test_the_papers_link_carries_more_than_zero_forcing_could():
     snr = np.array([0.9120, 0.3158]) ** 2
     assert measured(sp.choose_code(snr), snr, 30).goodput > 0.72
