@@ -44,19 +44,38 @@ def replays_the_same_errors(_, lines):
     assert live == replayed != "[0, 0]"
 
 
+def diagonalizing_wins_at_a_walk(names, _):
+    diagonal, mmse = (names["goodput"](5, 20, names[scheme], slots=1) for scheme in ("DIAGONAL", "MMSE"))
+    assert diagonal > 1.2 * mmse > 0
+
+
+def delivers_most_of_the_capacity(names, _):
+    assert 0.8 < names["meter"].report().goodput / names["design"].capacity < 1
+
+
+def lies_between_mmse_and_ml(names, _):
+    mmse, ml = (names["ours"].to_arrays(scheme)["ber"] for scheme in ("mmse", "ml"))
+    own = names["mine"].to_arrays()["ber"]
+    assert ml[-1] < own[-1] < mmse[-1] and Path("own_detector.png").stat().st_size
+
+
 CHECKS = {
+    "coded_link": delivers_most_of_the_capacity,
     "coloured_noise": agrees_with_theory,
     "drifting_channel": redesigning_helps,
     "given_covariance": agrees_with_theory,
     "learned_channel": learns_the_link,
     "own_block": clipping_costs_errors,
+    "own_detector": lies_between_mmse_and_ml,
     "paper": matches_the_paper,
     "record_and_replay": replays_the_same_errors,
+    "stale_precoder": diagonalizing_wins_at_a_walk,
 }
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in FOLDER.glob("*.py")))
-def test_script(name, capsys):
+def test_script(name, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     CHECKS[name](runpy.run_path(str(FOLDER / f"{name}.py")), capsys.readouterr().out.splitlines())
 
 

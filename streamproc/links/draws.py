@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from streamproc.mimo.algebra import gram
+import numpy as np
+
+from streamproc.mimo.algebra import adjoint
 from streamproc.mimo.optimum import Optimum
+from streamproc.mimo.stacks import product
 from streamproc.mimo.transceiver import Transceiver
 from streamproc.scenarios.network import Network, Path
 from streamproc.values import Array, Real
@@ -31,5 +34,6 @@ def noise_at(network: Network, channels: Channels, roots: Sequence[Array | None]
     """Background noise plus the interference that the user hears."""
     noise: Array = network.users[user].noise
     for other in network.heard(user):
-        noise = noise + gram(channels[network.path(user, other)] @ roots[other])
+        heard = product(channels[network.path(user, other)], np.asarray(roots[other]))
+        noise = noise + product(heard, adjoint(heard))
     return noise

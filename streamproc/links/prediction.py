@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamproc.links.draws import Draws
-from streamproc.mimo.algebra import adjoint
 from streamproc.mimo.receivers import reciprocal
+from streamproc.mimo.stacks import product
 from streamproc.scenarios.network import Network
 from streamproc.values import Array, Real
 
@@ -21,14 +21,20 @@ def predict_snr(network: Network, draws: Draws, powers: Sequence[Real], user: in
     matters = network.heard(user) + [user] * design.crosstalk
     if not mismatched and all((powers[other] == 1).all() for other in matters):
         return design.snr
-    rows = design.equalizer @ design.whitener
-    error: Array = np.einsum("...ij,...ji->...i", rows @ network.users[user].noise, adjoint(rows)).real
+    rows = product(design.equalizer, design.whitener)
+
+    def response(channel: Array, sender: int) -> Array:
+        return product(product(rows, channel), draws.transceivers[sender].precoder)
+
+    error: Array = (product(rows, network.users[user].noise) * rows.conj()).real.sum(axis=-1)
     for other in (*network.heard(user), *network.cancelled(user)):
         path = network.path(user, other)
         residual = draws.true[path] - (draws.known[path] if other in network.cancelled(user) else 0)
-        error = error + np.abs(rows @ residual @ draws.transceivers[other].precoder) ** 2 @ powers[other]
-    response = rows @ draws.true[user, user] @ design.precoder
-    own = np.abs(response - (0 if design.feedback is None else design.feedback)) ** 2
+        error = error + np.abs(response(residual, other)) ** 2 @ powers[other]
+    own = (
+        np.abs(response(draws.true[user, user], user) - (0 if design.feedback is None else design.feedback))
+        ** 2
+    )
     error = error + (own * (1 - np.eye(design.streams))) @ powers[user]
     snr: Real = own.diagonal(axis1=-2, axis2=-1) * reciprocal(error * (design.gains > 0))
     return snr

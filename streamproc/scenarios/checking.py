@@ -3,19 +3,18 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from streamproc.channels.fading import Fading
 from streamproc.errors import InputError
-from streamproc.formats.matrices import Matrices
 from streamproc.limits import MAX_ANTENNAS, MAX_USERS, MAX_VECTORS
 from streamproc.mimo._users import as_amount
 from streamproc.mimo.checks import as_channel
 from streamproc.modulation.loading import as_target_ber
+from streamproc.scenarios.channels import cross_channels, flat_channel, normalized, read_channels
 from streamproc.scenarios.coding import code_request
-from streamproc.scenarios.matrix_values import channel_value, listed
+from streamproc.scenarios.matrix_values import listed
 from streamproc.scenarios.members import fixed_matrix, member
 from streamproc.scenarios.network import (
     AUTO,
@@ -25,8 +24,6 @@ from streamproc.scenarios.network import (
     SHARING,
     Member,
     Network,
-    Path,
-    Source,
 )
 from streamproc.scenarios.scenario import Default, Primary, Scenario, User
 from streamproc.scenarios.scenario_file import TRANSMIT
@@ -40,18 +37,18 @@ MAX_NETWORK_ANTENNAS = 2 * MAX_ANTENNAS  # on each side, over all users
 
 def check(given: Scenario) -> Network:
     kind, code, notes = _kind(as_scenario(given)), code_request(given), list[str]()
-    scenario, band = split_band(_read(given, notes))
+    scenario, band = split_band(read_channels(given, notes))
     if code and isinstance(scenario.modulation, Default):
         scenario = replace(scenario, modulation=AUTO)
     users = list(scenario.users) or [User(scenario.channel)]
     owners = [""] if kind == LINK else [f"user {k + 1}'s " for k in range(len(users))]
-    channels = {(k, k): _channel(f"{owners[k]}channel", user.channel) for k, user in enumerate(users)}
+    channels = {(k, k): flat_channel(f"{owners[k]}channel", user.channel) for k, user in enumerate(users)}
     shapes: list[tuple[int, ...]] = [channel.shape[-2:] for channel in channels.values()]
     _check_sharing(kind, users, shapes)
     for k, user in enumerate(users):
-        channels |= _cross_channels(k, user.interference, shapes)
+        channels |= cross_channels(k, user.interference, shapes)
     if as_flag("normalize", scenario.normalize):
-        channels = _normalized(channels)
+        channels = normalized(channels)
     antenna_power = _antenna_power(scenario, shapes[0][1])
     if antenna_power is not None:
         scenario = replace(scenario, power=float(antenna_power.sum()))
@@ -112,46 +109,6 @@ def _kind(scenario: Scenario) -> str:
     return str(kind)
 
 
-def _read(scenario: Scenario, notes: list[str]) -> Scenario:
-    """With each channel read, once."""
-
-    def read(name: str, value: Any) -> Any:
-        found = channel_value(name, value, scenario.axes)
-        if isinstance(found, Matrices) and found.skipped:
-            total = found.skipped + len(found.array)
-            notes.append(f"Skipped {found.skipped:,} of the {total:,} entries of {name}, as they have NaN.")
-        return found
-
-    def read_user(owner: str, user: User) -> User:
-        if not isinstance(user.interference, Mapping):
-            raise InputError(f"{owner}interference must name its sender, as in interference.2 = [[…]]")
-        paths = {j: read(f"{owner}interference.{j}", path) for j, path in user.interference.items()}
-        return replace(user, channel=read(f"{owner}channel", user.channel), interference=paths)
-
-    if not scenario.users:
-        return replace(scenario, channel=read("channel", scenario.channel))
-    return replace(scenario, users=[read_user(f"user {k}'s ", u) for k, u in enumerate(scenario.users, 1)])
-
-
-def _channel(name: str, given: Any) -> Source:
-    if isinstance(given, Fading):
-        return given
-    if not isinstance(given, Matrices) or given.wideband:
-        raise InputError(f"{name} is wideband, and a network's channels must be flat")
-    return as_channel(name, given.array[0] if len(given.array) == 1 else given.array, stack=True)
-
-
-def _normalized(channels: dict[Path, Source]) -> dict[Path, Source]:
-    """One factor serves all of a network's channels, so that they keep their proportions."""
-    own = [
-        h for (receiver, sender), h in channels.items() if receiver == sender and not isinstance(h, Fading)
-    ]
-    gain = np.mean([np.mean(np.abs(h) ** 2) for h in own]) if own else 1
-    if not gain:
-        raise InputError("the channel is zero, so it cannot be normalized")
-    return {path: h if isinstance(h, Fading) else h / np.sqrt(gain) for path, h in channels.items()}
-
-
 def _antenna_power(scenario: Scenario, transmit: int) -> Real | None:
     if scenario.antenna_power is None:
         return None
@@ -184,27 +141,6 @@ def _check_sharing(kind: str, users: list[User], shapes: list[tuple[int, ...]]) 
             raise InputError(
                 f"the users have {total:,} {side} antennas in all, but the limit is {MAX_NETWORK_ANTENNAS:,}"
             )
-
-
-def _cross_channels(user: int, given: Mapping[int, Any], shapes: list[tuple[int, ...]]) -> dict[Path, Source]:
-    channels = {}
-    for number, value in given.items():
-        name = f"user {user + 1}'s interference.{number}"
-        sender = int(number) - 1 if str(number).isdecimal() else -1
-        if not 0 <= sender < len(shapes):
-            raise InputError(f"{name} names a missing user: the users are 1 to {len(shapes)}")
-        if sender == user:
-            raise InputError(f"{name} names the user itself, whose own path is its channel")
-        if (user, sender) in channels:
-            raise InputError(f"{name} is given twice")
-        channel = channels[user, sender] = _channel(name, value)
-        (rows, columns), wanted = channel.shape[-2:], (shapes[user][0], shapes[sender][1])
-        if (rows, columns) != wanted:
-            raise InputError(
-                f"{name} is {rows}×{columns}, but it must be {wanted[0]}×{wanted[1]}: "
-                f"user {user + 1}'s receive antennas by user {sender + 1}'s transmit antennas"
-            )
-    return channels
 
 
 def _budget(scenario: Scenario, members: list[Member]) -> float:

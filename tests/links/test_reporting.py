@@ -92,3 +92,21 @@ def test_the_gap_is_the_rise_in_noise_that_costs_as_much():
     eigenvalues = np.linalg.svd(STACK, compute_uv=False) ** 2
     wanted = optimize.brentq(lambda rise: capacity(rise) - 0.7 * capacity(0), 0, 20)
     assert gap_db(eigenvalues, 0.7) == approx(wanted, abs=1e-4)
+
+
+def test_a_networks_stacks_stay_in_step_when_one_has_nan():
+    first, second = STACK.copy(), STACK[::-1].copy()
+    first[3], second[7] = np.nan, np.nan
+    clean = [np.delete(stack, [3, 7], axis=0) for stack in (first, second)]
+    skipped, deleted = (
+        sp.design_scenario(
+            Scenario(network="multiple-access", covariance="identity", users=list(map(sp.User, stacks)))
+        )
+        for stacks in ([first, second], clean)
+    )
+    assert skipped.draws == 28 and skipped.users[0].capacity == approx(deleted.users[0].capacity)
+
+
+def test_a_stream_that_cannot_arrive_is_named():
+    (user,) = sp.simulate(Scenario(channel="1 0; 1 0", covariance="identity", scheme="mmse"), 100).users
+    assert [stream.bits for stream in user.streams] == [200, 0] and "counts no bits" in user.notes[-1]
