@@ -60,10 +60,9 @@ def run(
     sinks: list[ArraySink] = []
 
     def build(link: "Scenario") -> Simulation:
+        make = partial(_transfer, send) if send else Simulation
         with blas_threads(threads):
-            simulation = (partial(_transfer, send) if send else Simulation)(
-                link, seed=seed, rate=rate, merge=merge
-            )
+            simulation = make(link, seed=seed, rate=rate, merge=merge)
         sinks[:] = [ArraySink(PLOTTED_VECTORS) for _ in simulation.users] if plot else []
         for user, sink in zip(simulation.users, sinks, strict=False):
             simulation.graph.connect(user.decoded, sink)

@@ -19,9 +19,8 @@ Build = Callable[[float], tuple[Any, ...]]  # from an SNR in dB to a new graph a
 
 PROBE_VECTORS = 4096
 COPIED = "capacity", "rate", "measured_rate", "bits", "errors", "ber", "ber_interval", "rate_error"
-UNMETERED = StreamReport(
-    "coded", None, None, 0, 0, None, (0.0, 1.0), None, True
-)  # no bits before its decoder
+# A stream of which only the decoded blocks are counted.
+UNMETERED = StreamReport("coded", None, None, 0, 0, None, (0.0, 1.0), None, True)
 
 
 class GraphSubject:
@@ -90,9 +89,8 @@ class GraphRun:
         self.graph.seed += seed
         self.graph.run(0)  # so that the meters learn their streams and coherence from the graph
         self.period = self.graph.period
-        self.with_state = [
-            label for block, label in self.graph._wiring.names().items() if not block.stateless
-        ]
+        names = self.graph._wiring.names()
+        self.with_state = [names[block] for block in names if not block.stateless]
         self._name, self._seed = name, seed
         self._vectors, self._seconds = 0, 0.0
         self._metered: int | None = None  # what the first meter had counted when the last run began
@@ -110,15 +108,12 @@ class GraphRun:
     def report(self) -> RunReport:
         blocks = self._blocks.report() if self._blocks else None
         codes = blocks.streams if blocks else []
-        meter = (
-            self._symbols.report() if self._symbols else MeterReport(0, None, None, [UNMETERED] * len(codes))
-        )
+        bare = MeterReport(0, None, None, [UNMETERED] * len(codes))
+        meter = self._symbols.report() if self._symbols else bare
+        pairs = zip(meter.streams, chain(codes, repeat(None)), strict=False)
         user = UserReport(
             unsent_power=0.0,
-            streams=[
-                replace(stream, code=code)
-                for stream, code in zip(meter.streams, chain(codes, repeat(None)), strict=False)
-            ],
+            streams=[replace(stream, code=code) for stream, code in pairs],
             precoding_cost=None,
             notes=[],
             goodput=blocks.goodput if blocks else None,

@@ -73,10 +73,8 @@ class LinkTrial:
     def point(self, run: RunReport) -> SweepPoint:
         network = self.model.network
         carried = run.streams if run.network == BROADCAST else run.users[0].streams
-        bits = sum(s.code.info_bits * s.code.blocks if s.code else s.bits for s in carried) / (
-            run.vectors or 1
-        )
-        ebn0_db = per_bit(self.snr_db, bits) if self.ebn0_db is None else self.ebn0_db
+        bits = sum(s.code.info_bits * s.code.blocks if s.code else s.bits for s in carried)
+        ebn0_db = per_bit(self.snr_db, bits / (run.vectors or 1)) if self.ebn0_db is None else self.ebn0_db
         return SweepPoint(
             **vars(run),
             snr_db=self.snr_db,
@@ -91,7 +89,8 @@ class LinkTrial:
         """The arguments of `rayleigh_ber`, if this link is exactly one of its cases."""
         network, user = self.model.network, self.model.network.users[0]
         fading, qams = network.channels[0, 0], set(self.model.modulations[0] or ())
-        plain = network.kind == LINK and not (network.optimized or network.csi_error or network.band)
+        unusual = network.optimized or network.csi_error or network.band or network.uses(AUTO)
+        plain = network.kind == LINK and not unusual
         if not (plain and isinstance(fading, Fading) and len(qams) == 1 and _is_white(user.noise)):
             return None
         correlated = any(matrix is not None for matrix in fading._correlations)
@@ -102,12 +101,8 @@ class LinkTrial:
         even = user.root is None or _is_white(gram(user.root))
         if not (steered or even) or not branches(scheme, *fading.shape):
             return None
-        return {
-            "modulation": qam.name,
-            "receive": fading.receive,
-            "transmit": fading.transmit,
-            "scheme": scheme,
-        }
+        receive, transmit = fading.shape
+        return {"modulation": qam.name, "receive": receive, "transmit": transmit, "scheme": scheme}
 
 
 def alike_warnings(network: Network, schemes: list[str]) -> list[str]:
