@@ -1,6 +1,7 @@
 """Where the pieces of a sweep run: this process's threads, or a Dask cluster."""
 
 import logging
+import re
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,6 +20,7 @@ CONNECT_SECONDS = 10
 NO_WORKER_SECONDS = 60
 SMALL_TRIAL_BYTES = 1 << 18
 ADDRESS_HELP = "cluster must be local or an address like tcp://host:8786"
+LOCAL_GUESS = re.compile(r"local[:=, \[(]+\d+[\])]?|local\d*|\d+", re.IGNORECASE)  # Dask would look up a host
 
 Pending = Callable[[], Counts]  # waits for a piece, and gives its counts
 
@@ -107,6 +109,8 @@ def workers(cluster: str | None, threads: int | None) -> Iterator[Threads | Clus
         return
     if not isinstance(cluster, str) or not cluster.strip():
         raise InputError(f"{ADDRESS_HELP}, not {cluster!r}")
+    if cluster != "local" and LOCAL_GUESS.fullmatch(cluster.strip()):
+        raise InputError(f"{ADDRESS_HELP}, not {cluster!r}: threads (--threads) sets a local one's workers")
     distributed = require("distributed", "cluster", "a cluster")
     with ExitStack() as stack:
         client_log = logging.getLogger("distributed.client")

@@ -136,3 +136,10 @@ def test_a_scheduler_with_another_dask_is_named(scheduler, monkeypatch):
     monkeypatch.setitem(scheduler.scheduler.handlers, "versions", older)
     with pytest.raises(RunError, match=r"the scheduler has Dask 2023\.1\.0 on Python 3\.\d+, but the sweep"):
         sp.sweep(LINK, [0], cluster=scheduler.scheduler_address)
+
+
+@pytest.mark.parametrize("guess", ["local:1", "local[2]", "Local", "4"])
+def test_a_guess_at_a_local_clusters_size_gets_a_hint_and_no_connection(guess, monkeypatch):
+    monkeypatch.setattr(workers, "_connect", lambda *_: pytest.fail("it was taken for an address"))
+    with pytest.raises(InputError, match="--threads"):
+        sp.sweep(LINK, [0], cluster=guess)
