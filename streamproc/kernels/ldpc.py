@@ -36,7 +36,7 @@ from streamproc.values import Array
 
 STEPS = 6  # in an LLR of 1: the finest for which f fits in 16 entries
 SURE = 127
-LOUDEST = 54  # a check's message: louder ones could turn a saturated belief, and wreck a decoded block
+LOUDEST = 54  # a check's message: the difference of two must fit, and two must not turn a saturated belief
 CORE_ROWS = 4
 CORRECTION = np.rint(STEPS * np.log1p(np.exp(-np.arange(16) / STEPS))).astype(uint8)
 COLUMNS = 68
@@ -150,44 +150,49 @@ def _locate(edges: Array, first: int, degree: int, turned: Array, z: int, row: A
 
 
 @helper
-def _heard(beliefs: Array, row: Array, e: int, z: int, t: int, told: Array, slot: int) -> Vector:
-    """What bits believe without what a row told them. It takes that message's place."""
+def _heard(beliefs: Array, row: Array, e: int, z: int, t: int, told: Array, held: Array, slot: int) -> Vector:
+    """What bits believe without what a row told them. The belief is held, in the order that the row needs."""
     belief = _get(beliefs, row[uint64(e), 0], row[uint64(e), 1], z, t)
-    heard = subtract_saturating(belief, load_whole(told, slot + e * BYTES, BYTES))
-    store_whole(told, slot + e * BYTES, heard)
-    return heard
+    store_whole(held, slot + e * BYTES, belief)
+    return subtract_saturating(belief, load_whole(told, slot + e * BYTES, BYTES))
 
 
 @helper
-def _listen(beliefs: Array, row: Array, degree: int, z: int, told: Array, slot: int, state: Array) -> None:
+def _listen(beliefs: Array, row: Array, degree: int, z: int, told: Array, held: Array, state: Array) -> None:
     """For each check of a row: the least magnitude, the box-plus of the others, and the product of signs."""
     for t in range(0, z, BYTES):
-        first, second = _heard(beliefs, row, 0, z, t, told, slot), _heard(beliefs, row, 1, z, t, told, slot)
+        first = _heard(beliefs, row, 0, z, t, told, held, t * degree)
+        second = _heard(beliefs, row, 1, z, t, told, held, t * degree)
         weakest, others = least(_size(first), _size(second)), most(_size(first), _size(second))
         signs = first ^ second
         for e in range(2, degree):
-            heard = _heard(beliefs, row, e, z, t, told, slot)
+            heard = _heard(beliefs, row, e, z, t, told, held, t * degree)
             others = _box_plus(others, most(_size(heard), weakest))
             weakest, signs = least(_size(heard), weakest), signs ^ heard
         store_whole(state, 3 * t, view(weakest, int8))
         store_whole(state, 3 * t + BYTES, view(least(others, SURE), int8))
         store_whole(state, 3 * t + 2 * BYTES, signs)
-        slot += degree * BYTES
 
 
 @helper
-def _answer(beliefs: Array, row: Array, degree: int, z: int, told: Array, slot: int, state: Array) -> None:
+def _answer(beliefs: Array, row: Array, degree: int, z: int, told: Array, held: Array, state: Array) -> None:
+    """A belief stays exactly its channel's LLR plus what it was told, as only what it takes in is recorded.
+
+    Whatever saturation took from that sum would be taken again in each iteration, and wreck a decoded block.
+    """
+    slot = 0
     for t in range(0, z, BYTES):
         weakest = view(load_whole(state, 3 * t, BYTES), uint8)
         others = view(load_whole(state, 3 * t + BYTES, BYTES), uint8)
         signs = load_whole(state, 3 * t + 2 * BYTES, BYTES)
         others, everyone = least(others, LOUDEST), least(_box_plus(weakest, others), LOUDEST)
         for e in range(degree):
-            heard = load_whole(told, slot, BYTES)
+            before, old = load_whole(held, slot, BYTES), load_whole(told, slot, BYTES)
+            heard = subtract_saturating(before, old)
             size = view(where(_size(heard) == weakest, others, everyone), int8)
             flip = (signs ^ heard) >> 7
-            belief = add_saturating(heard, (size ^ flip) - flip)
-            store_whole(told, slot, belief - heard)  # so that only what got past saturation is taken back
+            belief = add_saturating(before, (size ^ flip) - (flip + old))
+            store_whole(told, slot, belief - (before - old))
             store_whole(beliefs, row[uint64(e), 0] + t, belief)
             slot += BYTES
 
@@ -215,7 +220,7 @@ def decode_blocks(
     used, systematic = parity // z + rows, max(k - 2 * z, 0)
     lap = systematic + used * z - parity
     word, beliefs = np.zeros(z * used + BYTES, int8), _aligned(_home(used, z))
-    told, state = _aligned(padded * starts[rows]), _aligned(3 * padded)
+    told, held, state = _aligned(padded * starts[rows]), _aligned(padded * COLUMNS), _aligned(3 * padded)
     turned, row = np.zeros(COLUMNS, int64), np.zeros((COLUMNS, 2), int64)
     for block in range(len(llrs)):
         llr, message = llrs[block], out[block]
@@ -229,8 +234,9 @@ def decode_blocks(
             for r in range(rows):
                 first, degree = starts[r], starts[r + 1] - starts[r]
                 _locate(edges, first, degree, turned, z, row)
-                _listen(beliefs, row, degree, z, told, first * padded, state)
-                _answer(beliefs, row, degree, z, told, first * padded, state)
+                own = told[first * padded :]
+                _listen(beliefs, row, degree, z, own, held, state)
+                _answer(beliefs, row, degree, z, own, held, state)
                 for e in range(degree):
                     _close(beliefs, row[e, 0], z)
                     turned[uint64(edges[first + e, 0])] = edges[first + e, 1]

@@ -54,12 +54,17 @@ def test_block_errors_are_no_worse_than_flooding_sum_product(row):
     assert fisher_exact(table, "greater").pvalue > 0.05
 
 
-def test_saturated_beliefs_do_not_wreck_a_block():
-    """Above the waterfall, where strong bits saturate."""
-    frame = sp.CodeFrame("1024qam", sp.Ldpc5G(8256, 9600))
-    graph, meter = coded_graph(frame, 28.55)
-    graph.run(800 * frame.vectors, threads=1)
-    assert meter.report().streams[0].block_errors <= 1
+@pytest.mark.parametrize(
+    ("modulation", "k", "n", "snr_db", "blocks"),
+    [("1024qam", 8256, 9600, 28.55, 800), ("16qam", 8192, 16384, 6.45, 3000)],
+)
+def test_saturated_beliefs_do_not_wreck_a_block(modulation, k, n, snr_db, blocks):
+    """Just above the waterfall, some blocks iterate long after most bits saturate. A wrecked one loses a third."""
+    frame = sp.CodeFrame(modulation, sp.Ldpc5G(k, n))
+    graph, meter = coded_graph(frame, snr_db)
+    graph.run(blocks * frame.vectors)
+    counted = meter.report().streams[0]
+    assert counted.block_errors <= 1 and counted.info_errors < k / 20
 
 
 def test_repeated_bits_go_round_the_buffer_and_add_up():
