@@ -25,7 +25,10 @@ def audio(
     output_device: Annotated[str | None, option("D", "Play on this one instead.")] = None,
     list_devices: Annotated[bool, flag("--list-devices", "List the sound devices.")] = False,
     sample_rate: Annotated[float | None, option("HZ", "48000 by default, if the device takes it.")] = None,
-    level: Annotated[float, option("DBFS", "RMS level of the sound, -80 to -3.")] = -15.0,
+    level: Annotated[
+        float | None,
+        option("DBFS", "RMS level, -80 to -3. By default it starts quietly, and rises to -15 at most."),
+    ] = None,
     simulate: Annotated[bool, flag("--simulate", "Use a modelled cable or room, and no device.")] = False,
     cable: Annotated[str | None, option("NAME", f"To simulate: {CABLES}.")] = None,
     seed: options.Seed = 0,
@@ -33,7 +36,7 @@ def audio(
     plot: options.Plot = None,
     json: options.Json = False,
 ) -> None:
-    """Run a stereo cable as a 2×2 MIMO link. It plays loud noise: turn speakers off, take headphones off."""
+    """Run speakers and a microphone, or a cable, as a MIMO link. It plays noise: take headphones off."""
     # Imported here, so that the other commands do not pay for the modem.
     from streamproc.devices.audio import AudioDuplex
     from streamproc.devices.cable import SimulatedCable
@@ -71,7 +74,15 @@ def audio(
 
         ending: BaseException | None = None
         try:
-            run_modem(channel, data, seconds=seconds, level=level, seed=seed, paced=scope, watch=watch)
+            run_modem(
+                channel,
+                data,
+                seconds=seconds,
+                level="auto" if level is None else level,
+                seed=seed,
+                paced=scope,
+                watch=watch,
+            )
         except (KeyboardInterrupt, RunError) as error:
             if not latest or (isinstance(error, RunError) and latest[0].spectrum is None):
                 raise

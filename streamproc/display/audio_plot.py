@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from streamproc.display.figures import new_figure
 from streamproc.errors import InputError
+from streamproc.modulation.constellation import MAX_BITS
 from streamproc.values import Array, Real
 
 if TYPE_CHECKING:
@@ -18,11 +20,9 @@ REACH = 1.5  # of a constellation's axes
 
 def plot_audio(report: "AudioReport") -> "Figure":
     """For each eigen-channel: SNR and bits against frequency, and its commonest constellation."""
-    from matplotlib.figure import Figure
-
     if (spectrum := report.spectrum) is None:
         raise InputError("there is nothing to plot, since the channel was not measured")
-    figure = Figure(figsize=(11, 7), layout="constrained")
+    figure = new_figure(11, 7)
     axes = figure.subplot_mosaic([["snr", "0"], ["bits", "1"]], width_ratios=[2, 1])
     kilohertz = spectrum.frequencies / 1e3
     for k, colour in enumerate(COLOURS):
@@ -36,7 +36,7 @@ def plot_audio(report: "AudioReport") -> "Figure":
         axes[str(k)].set_title(caption, fontsize="medium")
     axes["snr"].set(ylabel="SNR, dB (line: predicted, dots: measured)")
     axes["snr"].legend()
-    axes["bits"].set(xlabel="frequency, kHz", ylabel="bits per symbol", ylim=(-0.5, 12.5))
+    axes["bits"].set(xlabel="frequency, kHz", ylabel="bits per symbol", ylim=(-0.5, MAX_BITS + 0.5))
     axes["bits"].sharex(axes["snr"])
     for name in ("snr", "bits"):
         axes[name].grid(alpha=0.3)
@@ -49,7 +49,8 @@ def constellation(spectrum: "Spectrum", stream: int) -> tuple[str, Array]:
     qam = spectrum.commonest(stream)
     carriers = (spectrum.bits[stream] == qam.bits) & (qam.bits > 0)
     usage = f"{qam.name} on {carriers.sum()} carriers" if qam.bits else "off"
-    return f"eigen-channel {stream + 1}: {usage}", spectrum.estimates[stream, carriers].T.ravel()
+    symbols = spectrum.estimates[stream, carriers].T.ravel()
+    return f"eigen-channel {stream + 1}: {usage}", symbols[np.isfinite(symbols)]
 
 
 def in_db(ratios: Real) -> Real:

@@ -6,6 +6,7 @@ from streamproc.blocks.report import ber_cell
 from streamproc.display.audio_plot import COLOURS, REACH, constellation, in_db
 from streamproc.display.window import qt_application
 from streamproc.modem.report import AudioReport, Spectrum
+from streamproc.modulation.constellation import MAX_BITS
 
 SYMBOLS = 5000  # drawing holds the GIL, which the sound device's callback needs
 
@@ -23,7 +24,7 @@ class AudioScope:
         snr, bits = self.window.addPlot(1, 0), self.window.addPlot(2, 0)
         snr.setLabels(left="SNR, dB (line: predicted, dots: measured)")
         bits.setLabels(left="bits per symbol", bottom="frequency, kHz")
-        bits.setYRange(0, 12)
+        bits.setYRange(0, MAX_BITS)
         self._traces = [_Traces(snr, bits, self.window.addPlot(1 + k, 1), k) for k in range(len(COLOURS))]
         self.window.ci.layout.setColumnStretchFactor(0, 2)
         self.window.ci.layout.setColumnStretchFactor(1, 1)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from streamproc.blocks.throttle import Throttle
 from streamproc.devices.audio import AudioDuplex
 from streamproc.devices.cable import SimulatedCable
-from streamproc.modem.ofdm import LEVEL
+from streamproc.modem.bursts import LEVEL
 from streamproc.modem.receiver import ModemReceiver
 from streamproc.modem.report import AudioReport
-from streamproc.modem.transmitter import ModemTransmitter
+from streamproc.modem.transmitter import Level, ModemTransmitter
 from streamproc.runtime.graph import Flowgraph
 
 SECONDS = 10.0
@@ -20,7 +20,7 @@ def run_modem(
     data: bytes | None = None,
     *,
     seconds: float | None = None,
-    level: float = LEVEL,
+    level: Level = LEVEL,
     seed: int = 0,
     paced: bool = False,
     watch: Callable[[AudioReport], object] | None = None,
@@ -28,9 +28,9 @@ def run_modem(
     """Send `data` through a sound device or a simulated cable, or with no data, random packets.
 
     `seconds` limits the time that data is on the air: by default 10 s, or for `data` as long as it
-    takes. The report's `data` is what arrived, if all did. `level` is in dBFS RMS. A simulated cable
-    runs as fast as it can unless `paced`. `watch` is given the report so far five times a second, in
-    the calling thread, and once more however the run ends.
+    takes. The report's `data` is what arrived, if all did. `level` is in dBFS RMS, or "auto" to start
+    quietly, as loudspeakers need. A simulated cable runs as fast as it can unless `paced`. `watch` is
+    given the report so far five times a second, in the calling thread, and once more however the run ends.
     """
     transmitter = ModemTransmitter(data, level=level)
     limit = SECONDS if seconds is None and data is None else seconds

@@ -1,103 +1,98 @@
-"""The modem's design: water-filling over all sub-channels, Theorem 1 on each carrier, and bit loading."""
+"""The modem's design: water-filling over all sub-channels, Theorem 1 on each carrier, and the code."""
 
-import functools
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from streamproc.mimo.algebra import adjoint, hermitian_power, pour, row_power, sum_rate
-from streamproc.mimo.transceiver import transceive
-from streamproc.modem.ofdm import SYMBOLS
-from streamproc.modem.sounding import Sounding
-from streamproc.modulation.loading import choose_modulation
-from streamproc.modulation.qam import ORDERS, Qam, grids_of
+from streamproc.channels.grid import OfdmGrid
+from streamproc.channels.sounding import Sounding
+from streamproc.coding.choice import choose_code
+from streamproc.coding.frame import CodeFrame
+from streamproc.mimo.algebra import pour, row_power, sum_rate
+from streamproc.mimo.transceiver import Transceiver, transceive
+from streamproc.modem.bursts import CHANNELS, carrier_power
+from streamproc.modem.packets import block_sizes, payload_size
+from streamproc.modulation.constellation import MAX_BITS
 from streamproc.values import Array, Complex, Real
 
-TARGET_BER = 1e-5  # on the worst sub-channel; since bits are whole, the mean is lower
-QAMS = tuple(map(Qam, ORDERS))  # by their number of bits
+TARGET_BLER = 1e-4  # a file waits a whole round trip for a block that fails near its end
+GAP = 2.0  # about how much more SNR the code needs than Shannon's limit
+BEST_SNR = 1e6  # the receiver's resampler allows little more
+FLUKES = 0.02  # the share of carriers on which an eigen-channel that is not there may seem to be
+PILOTS = 20  # carriers, at least
+PILOT_SPACING = 64
+PILOT_BOOST = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class ModemDesign:
-    """What both ends use for data. Sub-channels are (eigen-channel, carrier), strongest first."""
+    """What both ends use for data. Eigen-channels come strongest first."""
 
-    sounding: Sounding
+    frame: CodeFrame  # one burst
     precoder: Complex  # V, (carriers, transmit, eigen-channels), zero where no bits are loaded
-    equalizer: Complex  # diag(1/φ) U^H S_z^(−½), (carriers, eigen-channels, receive)
-    snr: Real  # linear and predicted, with the error of the measured H counted as noise
-    bits: Array  # in each symbol
-    ber: Real  # predicted
-    capacity: float  # bits per OFDM symbol, water-filled with the power of both channels
+    pilots: Complex  # (carriers, transmit), zero on the carriers of data
+    snr: Real  # that the code was chosen for, (carriers, eigen-channels)
+    capacity: float  # bits per sample, water-filled with the power of both channels
 
     @property
-    def burst_bits(self) -> int:
-        return int(self.bits.sum()) * SYMBOLS
-
-    @functools.cached_property
-    def grids(self) -> Array:
-        """The constellations, as the QAM kernels take them."""
-        return grids_of(QAMS)[self.bits.ravel()]
-
-    def to_labels(self, bits: Array) -> Array:
-        """Deal a burst's bits out, symbol after symbol: (sub-channels, SYMBOLS)."""
-        places = np.zeros((SYMBOLS, self.bits.size, 16), np.uint8)
-        places[:, self._in_use] = bits.reshape(SYMBOLS, -1)
-        return np.packbits(places, bitorder="little").view("<u2").reshape(SYMBOLS, -1).T
-
-    def to_bits(self, labels: Array) -> Array:
-        """The inverse of `to_labels`."""
-        places = np.unpackbits(np.ascontiguousarray(labels.T, "<u2").view(np.uint8), bitorder="little")
-        return places.reshape(SYMBOLS, -1, 16)[:, self._in_use].ravel()
+    def payload(self) -> int:
+        """Bytes in a burst."""
+        return sum(map(payload_size, block_sizes(self.frame)))
 
     @property
-    def _in_use(self) -> Array:
-        return np.arange(16) < self.bits.reshape(-1, 1)
+    def streams(self) -> Array:
+        """How many each carrier has."""
+        return np.asarray(np.count_nonzero(self.frame.loading, axis=1))
+
+    def reception(self, sounding: Sounding) -> tuple[Transceiver, Real]:
+        """The decoder for the channel as it is now, and the SNRs that it should give.
+
+        While the channel stays, this is Theorem 1's. Once it moves, it also undoes the crosstalk.
+        """
+        link = transceive(sounding.channel, sounding.noise, self.precoder, 0, "mmse", sort=False)
+        return link, np.minimum(link.snr / sounding.excess(self.streams), BEST_SNR) * (self.frame.loading > 0)
 
 
-def design_modem(sounding: Sounding, power: float) -> ModemDesign:
-    """The design with the most bits whose louder output has this mean `power`, where full scale is 1."""
-    white = hermitian_power(sounding.noise, -0.5) @ sounding.channel
-    _, values, right = np.linalg.svd(white)
-    gains, directions = values**2, adjoint(right)
-    budget = power * gains.size
-
-    def root_over(count: int) -> Array:
-        root = directions * np.sqrt(_water_filled(gains, budget, count))[:, None, :]
-        louder = row_power(root).mean(axis=0).max()
-        return np.asarray(root * np.sqrt(power / louder) if louder else root)
-
-    def snr_of(root: Array) -> Real:
-        powers = row_power(adjoint(root))
-        return np.asarray(gains * powers / (1 + powers.sum(axis=1, keepdims=True) / sounding.energy))
-
-    # A sub-channel too weak for one bit would waste its power, so try leaving the weakest ones dry.
-    counts = np.unique(np.geomspace(gains.size, 1, 48).round().astype(int))
-    root = max(map(root_over, counts[::-1]), key=lambda root: _bits_at(snr_of(root)).sum())
-    snr = snr_of(root).T
-    bits = _bits_at(snr)
-    link = transceive(sounding.channel, sounding.noise, root * (bits.T > 0)[:, None, :], 0, "diagonal")
-    ber = np.zeros_like(snr)
-    for qam in QAMS[1:]:
-        ber[bits == qam.bits] = qam.ber(snr[bits == qam.bits])
-    capacity = float(sum_rate(gains * _water_filled(gains, budget, gains.size)).sum())
-    return ModemDesign(sounding, link.precoder, link.equalizer @ link.whitener, snr, bits, ber, capacity)
+def eigen_channels(sounding: Sounding) -> tuple[Real, Complex]:
+    """Their SNRs for unit power, (carriers, eigen-channels), and their directions at the transmitter."""
+    link = transceive(sounding.channel, sounding.noise, np.eye(CHANNELS, dtype=complex), 0, "diagonal")
+    heard = link.snr > sounding.faintest
+    return link.snr * (heard & (heard.mean(axis=0) > FLUKES)), link.precoder
 
 
-@functools.cache
-def least_snrs() -> Real:
-    """The linear SNR from which `choose_modulation` gives 1, 2, … 12 bits."""
-    snrs = 10 ** (np.arange(0, 50, 0.05) / 10)
-    bits = [qam.bits for qam in choose_modulation(snrs, TARGET_BER)]
-    return np.asarray(snrs[np.searchsorted(bits, np.arange(1, len(QAMS)))])
+def design_modem(sounding: Sounding, grid: OfdmGrid, level: float, margin_db: float = 0) -> ModemDesign:
+    """The design whose louder output has this `level`, with `margin_db` of SNR to spare."""
+    gains, directions = eigen_channels(sounding)
+    power = carrier_power(grid, level)
+    capacity = float(sum_rate(gains * _water_filled(gains, power)).sum()) / grid.size
+    powers = _water_filled(gains / GAP, power)
+    pilot = _pilot_carriers(gains[:, 0] * powers[:, 0])
+    powers[pilot] *= PILOT_BOOST, 0
+    louder = row_power(directions * np.sqrt(powers)[:, None, :]).mean(axis=0).max()
+    powers *= power / (louder or 1)
+    snr = np.minimum(gains * powers / sounding.excess(np.count_nonzero(powers, axis=1)), BEST_SNR)
+    snr *= ~pilot[:, None] * 10 ** (-margin_db / 10)
+    choose = partial(choose_code, target_bler=TARGET_BLER, vectors=grid.slot_vectors, most_bits=MAX_BITS)
+    frame = choose(snr)
+    if not all(usable := [not code or payload_size(code.k) > 0 for code in frame.codes]):
+        frame = choose(snr * usable)
+    root = directions * np.sqrt(powers)[:, None, :]
+    return ModemDesign(
+        frame, root * (frame.loading > 0)[:, None, :], root[..., 0] * pilot[:, None], snr, capacity
+    )
 
 
-def _bits_at(snr: Real) -> Array:
-    return np.searchsorted(least_snrs(), snr, side="right")
-
-
-def _water_filled(gains: Real, budget: float, count: int) -> Real:
-    """Powers for the `count` strongest sub-channels, under one water level."""
-    strongest = np.argsort(-gains, axis=None)[:count]
-    powers = np.zeros_like(gains)
-    powers.flat[strongest] = pour(gains.flat[strongest], budget)
+def _water_filled(gains: Real, power: float) -> Real:
+    """Powers under one water level, with this mean."""
+    order, powers = np.argsort(-gains, axis=None), np.zeros(gains.shape)
+    powers.flat[order] = pour(gains.flat[order], power * gains.size)
     return powers
+
+
+def _pilot_carriers(snr: Real) -> Array:
+    """Good carriers, and more of them the noisier they are. Evenly spaced ones would fit many delays."""
+    typical = np.median(snr[snr > 0]) if snr.any() else 1
+    count = min(max(PILOTS * (1 + 10 / typical), len(snr) / PILOT_SPACING), np.count_nonzero(snr) / 4)
+    shuffled = np.random.default_rng(0).permutation(len(snr))
+    return np.isin(np.arange(len(snr)), shuffled[snr[shuffled] > typical / 4][: int(count)])

@@ -1,84 +1,122 @@
-"""Counting bit errors on each eigen-channel, and dropouts apart from them."""
+"""Counting bit and block errors on each eigen-channel, and dropouts apart from them."""
 
-from dataclasses import dataclass, field, replace
+from collections import deque
 
 import numpy as np
 
-from streamproc.kernels.qam import map_labels
-from streamproc.modem.bursts import Decoded, Feedback, bursts_of
-from streamproc.modem.ofdm import CARRIERS, CHANNELS, SUBCHANNELS, SYMBOLS
-from streamproc.runtime.block import Block
-from streamproc.runtime.ports import LABEL, SIGNAL
-from streamproc.values import Array
+from streamproc.blocks.report import CodeReport, StreamReport
+from streamproc.modem.bursts import CHANNELS
+from streamproc.modem.link import BurstReceiver
+from streamproc.modem.report import Spectrum
+from streamproc.modem.synchronizer import RUINED, Heard
+from streamproc.modulation.intervals import ber_interval
+from streamproc.values import Array, Real
+
+Sums = dict[str, float]
+RECENT_BURSTS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class Counts:
-    """Totals so far. They are replaced whole, so another thread may read them."""
+class ModemMeter:
+    """Adds up what a `BerMeter` and a `BlockErrorMeter` see in each burst. Another thread may read it.
 
-    bits: Array = field(default_factory=lambda: np.zeros(CHANNELS, np.int64))  # on each eigen-channel
-    errors: Array = field(default_factory=lambda: np.zeros(CHANNELS, np.int64))
-    predicted_errors: Array = field(default_factory=lambda: np.zeros(CHANNELS))
-    dropouts: int = 0
-    lost_symbols: int = 0
-    # The rest is for the newest design alone.
-    last: Decoded | None = None
-    symbols: int = 0
-    error_energy: Array = field(default_factory=lambda: np.zeros((CHANNELS, CARRIERS)))  # Σ |ŝ − s|²
-    estimates: Array = field(default_factory=lambda: np.zeros((CHANNELS, CARRIERS, 0), SIGNAL))  # recent ŝ
-
-
-class ModemMeter(Block):
-    """Passes labels on, and compares them with those that were sent.
-
-    Symbols that a dropout hit are counted as lost, and are no part of the BER.
+    A burst that a dropout ruined is counted as lost, and is no part of the error rates.
     """
 
-    KEPT_SYMBOLS = 4 * SYMBOLS
+    def __init__(self, rate: float) -> None:
+        self.dropouts = self.lost_symbols = 0
+        self.spectrum: Spectrum | None = None
+        self._rate = rate
+        self._sums: list[Sums] = [{}] * CHANNELS
+        self._sure = self._sums  # without the last burst, if a dropout may yet turn out to have ruined it
+        self._last: Heard | None = None
+        self._recent: deque[tuple[Array, Array, Real]] = deque(maxlen=RECENT_BURSTS)  # bits, ŝ, |ŝ − s|²
 
-    def __init__(self, feedback: Feedback) -> None:
-        self._reference = feedback.reference
-        self._map = map_labels()
-        self._in_dropout = False
-        self.counts = Counts()
-        self.labels = self.add_input("labels", LABEL, SUBCHANNELS, SYMBOLS)
-        self.estimate = self.add_input("estimate", SIGNAL, SUBCHANNELS, SYMBOLS)
-        self.output = self.add_output(dtype=LABEL, streams=SUBCHANNELS, rate=SYMBOLS)
-
-    def process(self, labels: Array, estimate: Array, out: Array) -> None:
-        out[:] = labels
-        for burst, columns in bursts_of(self, Decoded):
-            counts = self._with_losses(self.counts, burst)
-            if (sent := self._reference.pop(burst.heard.number, None)) is not None:
-                intact = (part[:, ~burst.lost] for part in (sent, labels[:, columns], estimate[:, columns]))
-                counts = self._with_errors(counts, burst, *intact)
-            self.counts = counts
-
-    def _with_losses(self, counts: Counts, burst: Decoded) -> Counts:
-        missed = 0
-        if counts.last and counts.last.design is burst.design:
-            missed = burst.heard.number - counts.last.heard.number - 1
-        else:
-            counts = Counts(
-                counts.bits, counts.errors, counts.predicted_errors, counts.dropouts, counts.lost_symbols
-            )
-        # A slip that fell between two symbols lost none, but it is a dropout still.
-        hit = burst.lost if burst.lost.any() else np.full(SYMBOLS, not burst.heard.steady)
-        begun = int(np.count_nonzero(hit & ~np.append(self._in_dropout, hit[:-1])))
-        self._in_dropout = hit[-1]
-        lost = counts.lost_symbols + missed * SYMBOLS + int(burst.lost.sum())
-        return replace(counts, last=burst, dropouts=counts.dropouts + begun, lost_symbols=lost)
-
-    def _with_errors(self, counts: Counts, burst: Decoded, sent: Array, labels: Array, soft: Array) -> Counts:
-        design, symbols = burst.design, sent.shape[1]
-        shape, points = (CHANNELS, CARRIERS, symbols), np.empty(sent.shape, SIGNAL)
-        self._map(np.ascontiguousarray(sent), design.grids, points)
-        return replace(
-            counts,
-            bits=counts.bits + symbols * design.bits.sum(axis=1),
-            errors=counts.errors + np.bitwise_count(sent ^ labels).reshape(shape).sum((1, 2), np.int64),
-            predicted_errors=counts.predicted_errors + symbols * (design.bits * design.ber).sum(axis=1),
-            symbols=counts.symbols + symbols,
-            error_energy=counts.error_energy + (np.abs(soft - points) ** 2).reshape(shape).sum(axis=2),
-            estimates=np.dstack([counts.estimates, soft.reshape(shape)])[..., -self.KEPT_SYMBOLS :],
+    def count(self, heard: Heard, receiver: BurstReceiver, soft: Array) -> None:
+        """Take a burst, the blocks that it went through, and the soft symbols that they gave."""
+        grid, design, sounding = heard.burst.plan.grid, heard.burst.plan.design, heard.sounding
+        assert design and sounding
+        ruined = heard.misfit.max() >= RUINED
+        self._mind_dropouts(heard)
+        if ruined and heard.interrupted:
+            self.lost_symbols += grid.symbols
+            return
+        frame, snr, meters = design.frame, receiver.snr, (receiver.raw.report(), receiver.coded.report())
+        errors = (np.abs(soft - heard.burst.reference[-1]) ** 2).reshape(CHANNELS, grid.carriers, -1)
+        self._sums = list(map(_added, self._sums, meters[0].streams, meters[1].streams, snr.T, errors))
+        self._sure = self._sure if ruined else self._sums
+        if self._recent and self._recent[0][1].shape != errors.shape:
+            self._recent.clear()
+        self._recent.append((frame.loading.T, soft.reshape(errors.shape), errors))
+        self.spectrum = Spectrum(
+            frequencies=grid.bins * self._rate / grid.size,
+            channel=sounding.channel,
+            noise=sounding.noise * grid.carriers / grid.size,
+            bits=frame.loading.T.astype(int),
+            snr=snr.T,
+            capacity=design.capacity * self._rate,
+            _recent=list(self._recent),
         )
+
+    def streams(self, spectrum: Spectrum) -> list[StreamReport]:
+        """One for each eigen-channel that has carried bits."""
+        return [_report(sums, spectrum.commonest(k).name) for k, sums in enumerate(self._sums) if sums]
+
+    def _mind_dropouts(self, heard: Heard) -> None:
+        last, self._last = self._last, heard
+        if heard.interrupted and last:
+            self.dropouts += not (last.interrupted and last.misfit[-1] >= RUINED)
+            self.lost_symbols += sum(plan.symbols for plan in heard.missed)
+            if self._sums is not self._sure:  # a slip at the end of a burst shows only in the next
+                self._sums, self.lost_symbols = self._sure, self.lost_symbols + last.burst.plan.symbols
+        self._sure = self._sums
+
+
+def _added(sums: Sums, raw: StreamReport, code: CodeReport | None, snr: Real, errors: Real) -> Sums:
+    if code is None:
+        return sums
+    loaded, count = snr > 0, errors.shape[1]
+    more = {
+        "bits": raw.bits,
+        "errors": raw.errors,
+        "theory": raw.bits * (raw.ber_theory or 0),
+        "symbols": count * loaded.sum(),
+        "snr_db": count * 10 * np.log10(snr[loaded]).sum(),
+        "misfit": snr @ errors.sum(axis=1),
+        "blocks": code.blocks,
+        "block_errors": code.block_errors,
+        "info_bits": code.blocks * code.info_bits,
+        "coded_bits": code.blocks * code.coded_bits,
+        "info_errors": code.info_errors,
+        "iterations": code.blocks * (code.mean_iterations or 0),
+    }
+    return {name: sums.get(name, 0) + float(value) for name, value in more.items()}
+
+
+def _report(sums: Sums, modulation: str) -> StreamReport:
+    """An SNR is the mean in dB over the carriers that have bits, and a block's sizes are means."""
+    bits, errors, blocks, failures = (int(sums[key]) for key in ("bits", "errors", "blocks", "block_errors"))
+    snr_db = sums["snr_db"] / sums["symbols"]
+    code = CodeReport(
+        info_bits=round(sums["info_bits"] / blocks),
+        coded_bits=round(sums["coded_bits"] / blocks),
+        blocks=blocks,
+        block_errors=failures,
+        bler=failures / blocks,
+        bler_interval=ber_interval(failures, blocks),
+        info_errors=int(sums["info_errors"]),
+        info_ber=sums["info_errors"] / sums["info_bits"],
+        mean_iterations=sums["iterations"] / blocks,
+    )
+    return StreamReport(
+        modulation=modulation,
+        snr_db=snr_db,
+        measured_snr_db=snr_db - 10 * float(np.log10(sums["misfit"] / sums["symbols"])),
+        bits=bits,
+        errors=errors,
+        ber=errors / bits,
+        ber_interval=ber_interval(errors, bits),
+        ber_theory=sums["theory"] / bits,
+        theory_exact=False,  # it rests on the measured H and S_z
+        code=code,
+        bits_per_symbol=bits / sums["symbols"],
+    )

@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.blocks.report import StreamReport, stream_table
-from streamproc.modem.design import ModemDesign
-from streamproc.modem.meter import Counts
-from streamproc.modem.ofdm import BINS, FFT_SIZE
-from streamproc.modulation.intervals import ber_interval
+from streamproc.blocks.report import StreamReport, code_tables, stream_table
 from streamproc.modulation.qam import Qam
 from streamproc.tables import Table, Tabular, cell
 from streamproc.values import Array, Real, decibels
 
 SIDES = ("left", "right")
+REASONS = {
+    "given": "as given",
+    "start": "to begin with",
+    "ceiling": "chosen as the most that is tried unasked",
+    "clipping": "chosen so that the input does not clip",
+    "enough": "chosen since more would hardly help",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,18 +29,20 @@ class Spectrum:
     noise: Array  # S_z, (carrier, input, input), scaled so that its mean is the power in the band
     bits: Array
     snr: Real  # linear, as predicted
-    measured_snr: Real  # NaN where there is none
-    estimates: Array  # recent soft symbols, (eigen-channel, carrier, symbols)
+    capacity: float  # bit/s
+    _recent: list[tuple[Array, Array, Real]]  # each burst's bits, soft symbols and their squared errors
 
-    @classmethod
-    def of(cls, design: ModemDesign, counts: Counts, rate: float) -> "Spectrum":
-        if not (counts.last and counts.last.design is design):
-            counts = Counts()
-        measured = counts.symbols / np.where(design.bits * counts.error_energy, counts.error_energy, np.nan)
-        channel, noise = design.sounding.channel, design.sounding.noise
-        return cls(
-            BINS * rate / FFT_SIZE, channel, noise, design.bits, design.snr, measured, counts.estimates
-        )
+    @property
+    def measured_snr(self) -> Real:
+        """Over the last few bursts. NaN where there is none."""
+        errors = [np.where(bits, errors.mean(axis=2), np.nan) for bits, _, errors in self._recent]
+        counts = np.where(self.bits, np.isfinite(errors).sum(axis=0), np.nan)
+        return np.asarray(counts / np.nansum(errors, axis=0).clip(1e-30))
+
+    @property
+    def estimates(self) -> Array:
+        """Recent soft symbols, (eigen-channel, carrier, symbols). NaN where they had other bits."""
+        return np.dstack([np.where((bits == self.bits)[..., None], s, np.nan) for bits, s, _ in self._recent])
 
     def commonest(self, stream: int) -> Qam:
         """The constellation that most of an eigen-channel's loaded carriers have."""
@@ -62,9 +67,9 @@ class AudioReport(Tabular):
     seconds: float  # since the first data was heard
     startup_seconds: float | None  # from the start of the sound until then
     bit_rate: float  # payload that passed its checksum, a file's only once, over `seconds`
-    capacity: float | None  # of the measured channel
+    capacity: float | None  # of the measured channel, with echoes past the prefix as noise
     dropouts: int
-    lost_symbols: int  # OFDM symbols that dropouts hit, which the BER leaves out
+    lost_symbols: int  # OFDM symbols of the bursts that dropouts ruined, which the error rates leave out
     clock_ppm: float | None  # how much faster the recording clock runs
     packets: int
     bad_packets: int
@@ -76,15 +81,24 @@ class AudioReport(Tabular):
     streams: list[StreamReport]  # the eigen-channels that carry bits, strongest first
     spectrum: Spectrum | None = field(repr=False)
     data: bytes | None = field(repr=False)  # the file, once it is whole and verified
+    level_reason: str = "given"  # a key of REASONS
+    fft_size: int | None = None
+    prefix: int | None = None  # samples
+
+    @property
+    def capacity_share(self) -> float | None:
+        return self.bit_rate / self.capacity if self.capacity else None
 
     @property
     def headline(self) -> str:
         rates = f"{self.bit_rate / 1e3:.1f} kbit/s of capacity {(self.capacity or 0) / 1e3:.1f} kbit/s"
+        rates += f" ({cell(self.capacity_share, '.0%')})"
         return f"{rates}, for {self.seconds:.1f} s after {cell(self.startup_seconds, '.1f')} s of start-up"
 
     def to_dict(self) -> dict[str, Any]:
         figures = {name: value for name, value in vars(self).items() if name not in ("spectrum", "data")}
         return {"format": 1, **figures} | {
+            "capacity_share": self.capacity_share,
             "streams": [asdict(stream) for stream in self.streams],
             "gain_db": self.spectrum and self.spectrum.gain_db,
             "noise_dbfs": self.spectrum and self.spectrum.noise_dbfs,
@@ -103,6 +117,10 @@ class AudioReport(Tabular):
             f"Channel at {self.sample_rate / 1e3:g} kHz, clock offset {cell(self.clock_ppm, '+.1f')} ppm",
             ["input", "from left dB", "from right dB", "noise dBFS"],
             rows,
+            [
+                f"Level: {self.level_dbfs:g} dBFS, {REASONS[self.level_reason]}. "
+                f"FFT: {self.fft_size:,} points, with a prefix of {self.prefix:,}."
+            ],
         )
         notes = [
             f"Packets: {self.packets:,}, of which {self.bad_packets:,} bad. "
@@ -110,30 +128,9 @@ class AudioReport(Tabular):
         ]
         if self.data is not None:
             notes.append(f"The file's {len(self.data):,} bytes arrived, and its SHA-256 matches.")
-        streams = stream_table(self.headline, self.streams)
-        return [channel, Table(streams.title, streams.headers, streams.rows, notes)]
-
-
-def stream_reports(spectrum: Spectrum, counts: Counts) -> list[StreamReport]:
-    """One for each eigen-channel in use. An SNR is the mean in dB over the carriers that have bits."""
-    reports = []
-    for k, loading in enumerate(spectrum.bits):
-        bits, errors, loaded = int(counts.bits[k]), int(counts.errors[k]), loading > 0
-        if bits or loaded.any():
-            report = StreamReport(
-                modulation=spectrum.commonest(k).name,
-                snr_db=_mean_db(spectrum.snr[k, loaded]),
-                measured_snr_db=_mean_db(spectrum.measured_snr[k, loaded]),
-                bits=bits,
-                errors=errors,
-                ber=errors / bits if bits else None,
-                ber_interval=ber_interval(errors, bits),
-                ber_theory=float(counts.predicted_errors[k]) / bits if bits else None,
-                theory_exact=False,  # it rests on the measured H and S_z
-            )
-            reports.append(report)
-    return reports
-
-
-def _mean_db(ratios: Real) -> float | None:
-    return decibels(float(np.exp(np.log(ratios).mean()))) if len(ratios) else None
+        return [
+            channel,
+            stream_table(self.headline, self.streams),
+            *code_tables(self.streams),
+            Table("", [], [], notes),
+        ]

@@ -1,173 +1,169 @@
-"""From recorded sound to spectra: finding bursts, following the clock, and getting over dropouts."""
+"""From a recording to bursts on the transmitter's clock: finding them, and following gain and timing."""
 
-import logging
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from streamproc.errors import RunError, WiringError
-from streamproc.modem import ofdm
-from streamproc.modem.bursts import Heard, tag_burst
-from streamproc.modem.clock import MAX_OFFSET, Clock
-from streamproc.modem.markers import NUMBERS, find_markers, lag_between, marker, read_marker
-from streamproc.modem.ofdm import BURST_SAMPLES, CHANNELS, FFT_SIZE, SUBCHANNELS, SYMBOL_SAMPLES, SYMBOLS
-from streamproc.modem.tape import Tape
-from streamproc.runtime.block import Block
-from streamproc.values import Array, decibels
+from streamproc.channels.sounding import Sounding
+from streamproc.devices.tape import TAPS, Tape
+from streamproc.mimo.algebra import hermitian_power, row_power
+from streamproc.modem.bursts import CHANNELS, PROBE_SYMBOLS, Burst, Plan, advance_of
+from streamproc.modem.timing import Clock, find_in, lags_of
+from streamproc.values import Array, Real
 
-# Seconds of sound without a marker, besides the three bursts that it takes to fade in and to find one.
-FIRST_PATIENCE = 3.0  # buffers and a delay of 2 s fit in it
-LATER_PATIENCE = 10.0
-MAX_BURSTS_PER_STEP = 4
-FULL_SCALE = 0.999
-BODY = 1 + np.arange(SYMBOLS)  # a burst's symbols, counted from its marker
-
-
-@dataclass
-class Mark:
-    number: int
-    training: bool
-    time: float  # of the middle of its FFT window, in samples of the recording
+TAPE = 1 << 19  # samples: more than the longest probe
+SEARCH = 1 << 14  # samples of the recording that are looked for at once
+MAX_OFFSET = 2e-3  # between the clocks
+SLIP = 0.25  # samples: a timing error from which on samples must have been lost or gained
+CLOCK_GAIN = 0.25  # the share of a timing error that is put down to the clock's rate
+CHANCE = 13.0  # unrelated sound matches the pilots at one delay in e^CHANCE
+RUINED = 10.0  # a symbol's misfit
+SILENCE = 128  # samples
 
 
-class OfdmSynchronizer(Block):
-    """One or two channels of float32 sound to spectra, (SUBCHANNELS, n), with each burst tagged `Heard`.
+@dataclass(frozen=True, eq=False)
+class Heard:
+    burst: Burst
+    time: float  # of its start, in samples of the recording
+    sound: Array  # on the transmitter's clock; data at the sounding's gain, and a probe with its rest
+    sounding: Sounding | None  # `None` if a probe was damaged
+    misfit: Real = field(default_factory=lambda: np.ones(1))  # each symbol's noise over what was expected
+    interrupted: bool = False  # sound was lost or gained in this burst, or since the one before
+    missed: tuple[Plan, ...] = ()  # the bursts since the one before
 
-    Every marker is searched for afresh, so there is no lock to lose. The sound is resampled to the
-    transmitter's clock twice: `forward` is timed from the marker before, and `backward` from the one
-    after. A slip spoils one of them only past it, and the other only before it.
-    """
 
-    def __init__(self, rate: float) -> None:
-        self._rate = rate
-        self._tape = Tape(CHANNELS, 3 * BURST_SAMPLES)
-        self._clock = Clock()
-        self._anchor = 0  # the marker against which later ones are timed
-        self._reference = np.zeros(0)  # its gains
-        self._last: Mark | None = None
-        self._unclosed: Mark | None = None  # the last marker, until its burst is given out
-        self._ready: deque[tuple[Heard, Array, Array]] = deque()
-        self._searched = self._written = 0
-        self.clipped = 0  # samples
-        self.input = self.add_input(dtype=np.float32, rate=BURST_SAMPLES)
-        self.forward, self.backward = (
-            self.add_output(name, streams=SUBCHANNELS, rate=MAX_BURSTS_PER_STEP * SYMBOLS)
-            for name in ("forward", "backward")
-        )
+class Synchronizer:
+    """It takes each burst of `schedule` from where the clock puts it, and searches if it is not there."""
 
-    @property
-    def clock_ppm(self) -> float | None:
-        """How much faster the recording clock runs."""
-        return (self._clock.ratio - 1) * 1e6 if self._clock.confirmed else None
+    def __init__(self, schedule: deque[Burst]) -> None:
+        self.tape, self.clock = Tape(CHANNELS, TAPE), Clock()
+        self.clock_ppm: float | None = None  # how much faster the recording clock runs
+        self.last_heard = 0.0  # in samples of the recording
+        self._schedule = schedule
+        self._sounding: Sounding | None = None
+        self._searched: float | None = 0.0  # how far, while the clock is not to be trusted
+        self._found = False  # a search vouches for the next burst
+        self._jumped = False
+        self._missed: tuple[Plan, ...] = ()
+        self._gain = 1.0
+        self._steady = False  # the clock was set by the pilots of the last symbol
 
-    def open_streams(self, arriving: list[int]) -> int:
-        if not 1 <= arriving[0] <= CHANNELS:
-            raise WiringError("it takes one or two channels")
-        return SUBCHANNELS
-
-    def process(self, sound: Array, forward: Array, backward: Array) -> int:
-        for part in np.split(sound, sound.shape[1] // BURST_SAMPLES, axis=1):
-            self._watch_level(part)
-            self._tape.append(np.pad(np.nan_to_num(part), [(0, CHANNELS - len(part)), (0, 0)]))
-            self._search()
-            self._mind_silence(part)
-        filled = 0
-        while self._ready and filled < forward.shape[1]:
-            columns = slice(filled, filled + SYMBOLS)
-            burst, forward[:, columns], backward[:, columns] = self._ready.popleft()
-            tag_burst(self, self._written + filled, burst)
-            filled += SYMBOLS
-        self._written += filled
-        return filled
-
-    def _search(self) -> None:
-        first, stop = self._searched - SYMBOL_SAMPLES, self._tape.end - 2 * SYMBOL_SAMPLES
-        for peak in find_markers(self._tape.since(first)):
-            if self._searched <= first + peak < stop:
-                self._examine(first + peak - ofdm.ADVANCE + FFT_SIZE / 2)
-        self._searched = stop
-
-    def _examine(self, time: float) -> None:
-        if (name := read_marker(self._spectra(time, np.zeros(1))[..., 0])) is None:
-            return
-        last, (number, training) = self._last, name
-        if last is None:
-            self._anchor_at(Mark(number, training, time))
-        elif 0 < (step := (number - last.number) % NUMBERS) < NUMBERS // 2:  # or else it is an echo
-            mark = self._timed(Mark(last.number + step, training, time))
-            steady = step == 1 and self._follow_clock(last, mark)
-            self._close(last, mark, steady)
-            # A slip may have hit the anchor, and when training starts again the cable may be another.
-            if training and (self._clock.in_doubt or not last.training):
-                self._anchor_at(Mark(mark.number, training, time))
+    def bursts(self) -> Iterator[Heard]:
+        """Those that the tape now holds."""
+        while self._schedule:
+            burst = self._schedule[0]
+            plan, start = burst.plan, self.clock.time(burst.start)
+            if self._searched is not None:
+                length = max(SEARCH, 3 * plan.grid.prefix)  # a prefix alone would fit two places
+                if self.tape.end < self._searched + length + 2 * TAPS:
+                    return
+                self._search(self._searched, length)
+            elif not (plan.design or self._found):  # a probe has no earlier H that would show a slip
+                self._searched = max(start, self.last_heard)
+            elif self.tape.end < self.clock.time(burst.end + plan.rest) + TAPS:
+                return
+            elif heard := self._data(burst) if plan.design else self._probe(burst):
+                self._schedule.popleft()
+                self.last_heard = self.clock.time(burst.end)
+                self._found, self._jumped, self._missed = False, False, ()
+                yield heard
             else:
-                self._last = self._unclosed = mark
+                self._searched = max(start, self.last_heard)
 
-    def _anchor_at(self, mark: Mark) -> None:
-        self._anchor, self._reference = mark.number, self._gains(mark)
-        self._last = self._unclosed = mark
-        self._clock.forget()
-
-    def _timed(self, mark: Mark) -> Mark:
-        mark.time += self._clock.ratio * lag_between(self._gains(mark), self._reference)
-        return mark
-
-    def _follow_clock(self, last: Mark, mark: Mark) -> bool:
-        """Read the clock between neighbouring markers. Returns whether no samples slipped."""
-        if abs((mark.time - last.time) / BURST_SAMPLES - 1) > MAX_OFFSET:
-            return False
-        if not self._clock.readings:  # the offset blurred both markers, so measure them again without it
-            self._clock.ratio = (mark.time - last.time) / BURST_SAMPLES
-            self._reference = self._gains(last)
-            self._timed(mark)
-        return self._clock.read(mark.time - last.time)
-
-    def _close(self, last: Mark, mark: Mark, steady: bool) -> None:
-        """Give out what lies between two markers. Of bursts that lost both of theirs, nothing is left."""
-        before = Mark(mark.number - 1, mark.training, mark.time - self._clock.ratio * BURST_SAMPLES)
-        if before.number == last.number:
-            before.training = last.training
-            self._give(last if self._unclosed else before, before, steady)
+    def _search(self, time: float, length: int) -> None:
+        bursts, first = self._schedule, self._schedule[0].start
+        track = np.zeros((CHANNELS, bursts[-1].end - first), np.float32)
+        for burst in bursts:
+            track[:, burst.start - first : burst.end - first] = burst.plan.grid.modulate(burst.known)
+        self._searched = time + length
+        if (place := find_in(track, self.tape.at(time + self.clock.ratio * np.arange(length)))) is None:
             return
-        if self._unclosed:
-            self._give(last, last, steady)
-        before.training |= last.training
-        self._give(before, before, steady)
+        played, self._searched, self._found = first + place, None, True
+        while len(bursts) > 1 and bursts[0].end <= played + advance_of(bursts[0].plan.grid):
+            self._jumped, self._missed = True, (*self._missed, bursts.popleft().plan)
+        moved = abs(time - self.clock.time(played)) > bursts[0].plan.grid.prefix / 2
+        self._jumped |= moved
+        if moved or not bursts[0].plan.design:  # or else the pilots time it better
+            self.clock = Clock(played, time, self.clock.ratio)
 
-    def _give(self, early: Mark, late: Mark, steady: bool) -> None:
-        uncover = ofdm.cover(early.number).conj()
-        forward, backward = (
-            (self._spectra(mark.time, BODY) * uncover).reshape(SUBCHANNELS, SYMBOLS) for mark in (early, late)
-        )
-        heard = Heard(early.number, early.training, early.time, steady, self._anchor)
-        self._ready.append((heard, forward, backward))
+    def _read(self, burst: Burst, clock: Clock, lags: Real | float = 0.0) -> Array:
+        samples = np.arange(burst.plan.samples).reshape(burst.plan.symbols, -1) + np.reshape(lags, (-1, 1))
+        return self.tape.at(clock.time(burst.start) + clock.ratio * samples)
 
-    def _gains(self, mark: Mark) -> Array:
-        """What became of each of a marker's carriers, (CHANNELS, CARRIERS)."""
-        sent = marker(mark.number, mark.training).sum(axis=0)
-        return np.asarray(self._spectra(mark.time, np.zeros(1))[..., 0] / sent)
-
-    def _spectra(self, time: float, symbols: Array) -> Array:
-        offsets = symbols[:, None] * SYMBOL_SAMPLES + ofdm.WINDOW
-        return ofdm.to_spectra(self._tape.at(time + self._clock.ratio * offsets))
-
-    def _watch_level(self, sound: Array) -> None:
-        clipped = int(np.count_nonzero(np.abs(sound) >= FULL_SCALE))
-        if self.clipped <= 1 < self.clipped + clipped:
-            logging.getLogger("streamproc").warning("the input is clipping: lower its gain, or the level")
-        self.clipped += clipped
-
-    def _mind_silence(self, sound: Array) -> None:
-        waited = self._tape.end - (self._last.time if self._last else 0)
-        if self._unclosed and waited > 2 * BURST_SAMPLES:  # before it runs off the tape
-            self._give(self._unclosed, self._unclosed, steady=False)
-            self._unclosed = None
-        if waited - 3 * BURST_SAMPLES > self._rate * (LATER_PATIENCE if self._last else FIRST_PATIENCE):
-            level = decibels(float(np.mean(sound**2)))
-            raise RunError(
-                f"the input hears nothing of the modem{' any more' if self._last else ''} "
-                f"({'pure silence' if level is None else f'its level is {level:.0f} dBFS'}): "
-                "check that the cable joins the output to the input, that these are the devices in use, "
-                "that neither is muted or turned down, and that this program may record"
+    def _probe(self, burst: Burst) -> Heard:
+        """Its halves differ only by the drift of clock and gain, and by noise."""
+        grid, clock, half = burst.plan.grid, self.clock, PROBE_SYMBOLS // 2
+        cover = burst.known[0] / np.abs(burst.known[0])
+        for _ in range(4):  # an offset blurs the carriers, so measure again without it
+            spectra = grid.demodulate(sound := self._read(burst, clock), advance_of(grid))
+            early, late = np.split(spectra / cover, 2, axis=-1)
+            products = (late * early.conj()).sum(axis=(0, 2))
+            (lag,), _ = lags_of(products[None] / np.sqrt(np.abs(products) + 1e-30), grid.bins, grid)
+            clock = replace(clock, ratio=clock.ratio * (1 + lag / (half * grid.symbol_samples)))
+            if abs(lag) < 1e-3:
+                break
+        rise = np.sqrt((np.vdot(late, late).real + 1e-30) / (np.vdot(early, early).real + 1e-30))
+        scatter = np.median(row_power((late - rise * early).T), axis=1)
+        sounding = None
+        if scatter.max() < 3 * scatter.min() + 1e-9 and abs(clock.ratio - 1) < MAX_OFFSET and 0.5 < rise < 2:
+            sounding = Sounding(
+                burst.known, spectra / rise ** (np.arange(1 - 2 * half, 2 * half, 2) / half / 2)
             )
+            self.clock, self._sounding, self._gain, self._steady = clock, sounding, 1.0, False
+            self.clock_ppm = (clock.ratio - 1) * 1e6
+        rest = self.tape.at(clock.time(burst.end) + clock.ratio * np.arange(burst.plan.rest))
+        return Heard(burst, clock.time(burst.start), np.hstack([sound, rest]), sounding)
+
+    def _data(self, burst: Burst) -> Heard | None:
+        clock, start = self.clock, self.clock.time(burst.start)
+        lags, gains, misfit, matched = self._pilots(burst, sound := self._read(burst, clock))
+        if not (matched.any() or self._found):
+            return None
+        lags *= matched
+        if np.abs(lags).max() > SLIP:  # the windows were out of place
+            more, gains, misfit, matched = self._pilots(burst, self._read(burst, clock, lags))
+            lags += more * matched
+        gains = np.where(matched, gains, self._gain)
+        fits = matched & (misfit < RUINED)
+        slipped = bool((np.abs(lags[fits]) > SLIP).any())
+        if fits.any():
+            self._follow(burst, lags, fits, slipped or self._jumped)
+            self._gain = gains[fits][-1]
+        self._steady = fits[-1]
+        loudness = (np.diff(sound, prepend=0) ** 2).reshape(CHANNELS, -1, SILENCE).mean(axis=(0, 2))
+        muted = not fits.all() and loudness.min() < loudness.mean() / 50
+        sound = self._read(burst, clock, lags) / np.float32(gains).repeat(burst.plan.grid.symbol_samples)
+        return Heard(
+            burst, start, sound, self._sounding, misfit, self._jumped or slipped or muted, self._missed
+        )
+
+    def _pilots(self, burst: Burst, sound: Array) -> tuple[Real, Real, Real, Array]:
+        """Each symbol's lag, gain and misfit, and whether its pilots are there at all."""
+        grid, sounding, at = burst.plan.grid, self._sounding, burst.known[..., 0].any(axis=0)
+        assert sounding is not None
+        expected = sounding.channel[at] @ burst.known[:, at].swapaxes(0, 1)
+        heard = grid.demodulate(sound, advance_of(grid))[:, at].swapaxes(0, 1)
+        whitener = hermitian_power(sounding.noise[at], -0.5)
+        expected, heard = ((whitener @ spectra).transpose(2, 0, 1) for spectra in (expected, heard))
+        snr, products = row_power(expected), np.vecdot(expected, heard)
+        lags, turned = lags_of(products, grid.bins[at], grid)
+        gains = turned.real.sum(axis=1) / snr.sum(axis=1)
+        coherence = gains * np.sqrt(snr.sum(axis=1) / (row_power(turned / np.sqrt(snr)) + 1e-30))
+        matched = coherence > np.sqrt(min(CHANCE / at.sum(), 0.7))
+        undone = np.exp(2j * np.pi * np.outer(lags, grid.bins[at]) / grid.size)
+        undone /= np.where(matched, gains, self._gain)[:, None]
+        misfit = row_power(heard * undone[..., None] - expected).mean(axis=1) / CHANNELS
+        return lags, gains, misfit, matched
+
+    def _follow(self, burst: Burst, lags: Real, fits: Array, slipped: bool) -> None:
+        clock, middles = (
+            self.clock,
+            burst.start + (np.arange(len(lags)) + 0.5) * burst.plan.grid.symbol_samples,
+        )
+        used = np.flatnonzero(fits)[-1 if slipped else 0 :]
+        played, lag = float(middles[used].mean()), float(lags[used].mean())
+        drift = CLOCK_GAIN * lag / (played - clock.played) if self._steady and not slipped else 0
+        self.clock = Clock(played, clock.time(played + lag), clock.ratio * (1 + drift))
+        self.clock_ppm = (self.clock.ratio - 1) * 1e6

@@ -14,7 +14,8 @@ from streamproc.display.audio_scope import AudioScope
 
 DATA = np.random.default_rng(0).bytes(20_000)
 KEYS = """format seconds startup_seconds bit_rate capacity dropouts lost_symbols clock_ppm packets bad_packets
-    delivered_bytes trainings clipped_samples sample_rate level_dbfs streams gain_db noise_dbfs"""
+    delivered_bytes trainings clipped_samples sample_rate level_dbfs streams gain_db noise_dbfs
+    level_reason fft_size prefix capacity_share"""
 FILES = "--send", "in", "--receive", "out"
 
 

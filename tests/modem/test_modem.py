@@ -1,18 +1,15 @@
-"""The whole modem, through modelled cables."""
+"""The whole modem, through modelled cables and rooms."""
 
-import math
 import tracemalloc
 
 import numpy as np
 import pytest
 
 import streamproc as sp
-from streamproc.modem.ofdm import BURST_SAMPLES, SYMBOL_SAMPLES
-from streamproc.modem.packets import PACKET_BITS
 
 RATE = 48_000
 DATA = np.random.default_rng(0).bytes(400_000)
-SMALL = DATA[:30_000]
+SMALL = DATA[:20_000]
 
 
 class Fault(sp.Block):
@@ -20,8 +17,8 @@ class Fault(sp.Block):
 
     def __init__(self, change):
         self.change = change
-        self.add_input(dtype=np.float32, streams=2, rate=SYMBOL_SAMPLES)
-        self.add_output(dtype=np.float32, streams=2, rate=50 * SYMBOL_SAMPLES)
+        self.add_input(dtype=np.float32, streams=2, rate=1024)
+        self.add_output(dtype=np.float32, streams=2, rate=50 * 1024)
 
     def process(self, sound, out):
         changed = self.change(sound, self.position + np.arange(sound.shape[1]))
@@ -39,34 +36,58 @@ def dropout(kind, start, length):
     return Fault(change)
 
 
-def run(*channel, data=None, seconds=None, rate=RATE):
-    transmitter = sp.ModemTransmitter(data)
-    receiver, graph = sp.ModemReceiver(transmitter, rate, seconds=seconds), sp.Flowgraph(seed=1)
+def after(seconds, change):
+    return Fault(lambda sound, times: np.where(times < seconds * RATE, sound, change(sound)))
+
+
+def wire(gain=0.3, noise_dbfs=-60, delay=0, **fields):
+    mix = (gain * np.eye(2)).tolist()
+    return sp.SimulatedCable({"mix": mix, "noise_dbfs": noise_dbfs, "ppm": 50} | fields, delay)
+
+
+def run(*channel, data=None, seconds=None, level=-15, played=None):
+    transmitter = sp.ModemTransmitter(data, level=level)
+    receiver, graph = sp.ModemReceiver(transmitter, seconds=seconds), sp.Flowgraph(seed=1)
     graph.connect(transmitter, *channel, receiver)
+    if played:
+        graph.connect(transmitter, played)
     graph.run()
     return receiver.report()
 
 
-def worst_ber(report):
-    return max(stream.ber for stream in report.streams)
+def assert_as_predicted(report):
+    for stream in report.streams:
+        assert stream.ber == pytest.approx(stream.ber_theory, rel=0.3)
+        assert stream.measured_snr_db == pytest.approx(stream.snr_db, abs=0.6)
 
 
 # The capacities come from the cables' own responses and noise spectra, from 20 Hz to 21 kHz.
 @pytest.mark.parametrize(
     ("cable", "streams", "kbits", "capacity", "ppm"),
-    [("line", 2, 300, 769, 40), ("crosstalk", 2, 190, 454, -100), ("mono", 1, 140, 326, 20)],
+    [("wandering", 2, 520, 769, 40), ("crosstalk", 2, 335, 454, -100), ("mono", 1, 240, 326, 20)],
 )
-def test_a_file_arrives_at_speed(cable, streams, kbits, capacity, ppm):
-    report = sp.run_modem(sp.SimulatedCable(cable, delay=RATE // 2), DATA)
-    assert report.data == DATA
-    assert kbits * 1e3 <= report.bit_rate == pytest.approx(8 * len(DATA) / report.seconds)
-    assert report.capacity == pytest.approx(capacity * 1e3, rel=0.02)
+def test_a_cable_carries_its_rate_soon(cable, streams, kbits, capacity, ppm):
+    report = run(sp.SimulatedCable(cable, delay=int(0.8 * RATE)), seconds=1.5, level="auto")
+    assert kbits * 1e3 <= report.bit_rate == pytest.approx(8 * report.delivered_bytes / report.seconds)
+    assert report.capacity == pytest.approx(capacity * 1e3 - 14e3 * (-15 - report.level_dbfs), rel=0.025)
     assert report.clock_ppm == pytest.approx(ppm, abs=0.1)
-    assert report.startup_seconds <= 5
+    assert report.startup_seconds <= 2.5
     assert (len(report.streams), report.dropouts, report.trainings) == (streams, 0, 1)
-    assert worst_ber(report) < 1e-4
-    for stream in report.streams:
-        assert stream.measured_snr_db == pytest.approx(stream.snr_db, abs=0.3)
+    assert sum(stream.code.block_errors for stream in report.streams) == report.bad_packets
+    assert sum(stream.code.blocks for stream in report.streams) == report.packets
+    assert_as_predicted(report)
+
+
+@pytest.mark.parametrize(("room", "streams", "kbits"), [("laptop", 1, 100), ("room", 2, 70)])
+def test_a_room_gets_a_longer_prefix_and_a_level_that_rises_by_steps(room, streams, kbits):
+    played = sp.ArraySink()
+    report = run(sp.SimulatedCable(room), data=SMALL, level="auto", played=played)
+    assert (report.data, len(report.streams)) == (SMALL, streams)
+    assert report.bit_rate >= kbits * 1e3 and report.prefix >= 2048
+    powers = np.mean(played.data.reshape(2, -1, 1024) ** 2, axis=2).max(axis=0)
+    loudest = 10 * np.log10(np.maximum.accumulate(powers))
+    assert loudest[0] < -33 and np.diff(loudest).max() < 11.5 and loudest[-1] < -13.5
+    assert_as_predicted(report)
 
 
 def test_the_measured_channel_is_the_cables():
@@ -82,120 +103,124 @@ def test_the_measured_channel_is_the_cables():
         pytest.param([[-0.7, 0], [0, 0.7]], -300, 2 * RATE, 2, id="inverted and late"),
         pytest.param([[0.03, 0.003], [0.003, 0.03]], -300, 777, 2, id="weak"),
         pytest.param([[0.4, 0.4], [0.4, 0.4]], 0, 9000, 2, id="told apart by the crosstalk's delay alone"),
-        pytest.param([[0, 0], [0, -0.5]], 300, BURST_SAMPLES, 1, id="right alone"),
+        pytest.param([[0, 0], [0, -0.5]], 300, 16_000, 1, id="right alone"),
     ],
 )
 def test_other_cables(mix, ppm, delay, streams):
-    cable = sp.SimulatedCable({"mix": mix, "noise_dbfs": -60, "ppm": ppm, "hum": 0.003}, delay)
-    report = sp.run_modem(cable, SMALL)
+    report = sp.run_modem(wire(delay=delay, mix=mix, ppm=ppm, hum=0.003), SMALL, level="auto")
     assert report.data == SMALL
     assert (len(report.streams), report.dropouts) == (streams, 0)
     assert report.clock_ppm == pytest.approx(ppm, abs=0.5)
-    assert worst_ber(report) < 1e-4
 
 
-def test_a_perfect_loopback_fills_every_carrier():
-    report = run(data=bytes(30_000))
-    assert report.data == bytes(30_000)
-    assert (report.spectrum.bits == 12).all()
-
-
-def test_the_meter_counts_the_errors_that_the_measured_snr_implies():
-    rng = np.random.default_rng(2)
-    hiss = Fault(
-        lambda sound, times: (
-            sound + rng.normal(0, np.where(times < 4.5 * BURST_SAMPLES, 0.01, 0.0135), sound.shape)
-        )
-    )
-    report = run(hiss, seconds=1.5)
-    spectrum, stream = report.spectrum, report.streams[0]
-    bits, snrs = spectrum.bits[0], spectrum.measured_snr[0]
-    ber = sum(b * sp.Qam(1 << int(b)).ber(snr) for b, snr in zip(bits, snrs, strict=True)) / bits.sum()
-    assert stream.errors > 30
-    assert abs(stream.errors - ber * stream.bits) < 4 * math.sqrt(ber * stream.bits)
+def test_a_perfect_loopback_fills_every_carrier_of_data_at_the_level_given():
+    played = sp.ArraySink()
+    report = run(data=bytes(20_000), level=-20, played=played)
+    assert report.data == bytes(20_000)
+    assert np.mean(report.spectrum.bits == 16) > 0.97 and set(report.spectrum.bits.flat) == {0, 16}
+    assert 10 * np.log10(np.mean(played.data[:, -16_000:] ** 2, axis=1).max()) == pytest.approx(-20, abs=0.2)
 
 
 @pytest.mark.parametrize(
-    ("kind", "burst", "length"),
-    [("gap", 6.53, 3), ("gap", 6.3, 20_000), ("cut", 6.4, 1), ("cut", 6.9, 4096), ("mute", 6.2, 40_000)],
+    ("gain", "noise_dbfs", "level", "reason"),
+    [(0.3, -60, -15, "ceiling"), (3, -60, -26, "clipping"), (0.7, -120, -35, "enough")],
 )
-def test_a_dropout_costs_only_the_packets_that_it_hits(kind, burst, length):
-    data, start = DATA[:150_000], int(burst * BURST_SAMPLES)
-    report = run(dropout(kind, start, length), sp.SimulatedCable("line"), data=data)
-    symbols = 1 if kind == "gap" else math.ceil(length / SYMBOL_SAMPLES) + 1
-    packets = math.ceil(symbols * report.spectrum.bits.sum() / PACKET_BITS) + 1
-    assert report.data == data
-    assert (report.dropouts, report.trainings) == (1, 1)
-    assert 0 < report.lost_symbols <= symbols
-    assert 0 < report.bad_packets <= packets
-    assert worst_ber(report) < 1e-4
+def test_the_level_rises_only_while_it_helps_and_nothing_clips(gain, noise_dbfs, level, reason):
+    report = run(wire(gain, noise_dbfs), seconds=0.1, level="auto")
+    assert (report.level_dbfs, report.level_reason, report.clipped_samples) == (level, reason, 0)
+    assert f"Level: {level} dBFS, chosen" in str(report)
 
 
-@pytest.mark.parametrize("length", [2, 500])
-@pytest.mark.parametrize("burst", [1.03, 1.53, 2.03, 2.53])
-def test_a_slip_in_training_does_not_spoil_the_design(burst, length):
-    report = run(
-        dropout("gap", int(burst * BURST_SAMPLES), length), sp.SimulatedCable("crosstalk"), seconds=1
-    )
+def test_the_level_comes_down_again_if_it_brings_distortion():
+    report = run(Fault(lambda sound, _: np.tanh(3 * sound) / 3), wire(0.5, -70), seconds=0.1, level="auto")
+    assert report.level_dbfs < -24 and report.bit_rate > 300e3
+
+
+@pytest.mark.parametrize(
+    ("kind", "start", "length"),
+    [
+        ("gap", 27_000, 3),
+        ("gap", 29_000, 20_000),
+        ("cut", 33_900, 1),
+        ("cut", 30_000, 12_000),
+        ("mute", 28_000, 900),
+    ],
+)
+def test_a_dropout_is_counted_apart_from_the_ber_and_costs_no_bytes(kind, start, length):
+    report = run(dropout(kind, start, length), wire(), data=DATA[:30_000])
+    assert (report.data, report.dropouts, report.trainings) == (DATA[:30_000], 1, 1)
+    assert 0 < report.lost_symbols <= (12 if length == 12_000 else 4)
+    assert report.bad_packets > 0
+    assert_as_predicted(report)
+
+
+@pytest.mark.parametrize("start", [1000, 7000, 12_000])
+def test_a_slip_in_a_probe_does_not_spoil_the_design(start):
+    report = run(dropout("gap", start, 2), sp.SimulatedCable("crosstalk"), seconds=0.1)
     assert report.capacity == pytest.approx(454e3, rel=0.02)
-    assert report.startup_seconds < 3.5
-    assert report.dropouts == 0 and worst_ber(report) < 1e-4
+    assert report.startup_seconds < 1 and report.dropouts == 0
 
 
-def test_a_cable_that_changes_is_measured_again(caplog):
-    swap = Fault(lambda sound, times: np.where(times < 2.2 * RATE, sound, sound[::-1]))
-    report = run(swap, sp.SimulatedCable("line"), data=DATA[:80_000])
-    assert (report.data, report.trainings) == (DATA[:80_000], 2)
+def test_a_step_in_gain_is_followed_and_is_no_dropout():
+    report = run(wire(), after(0.6, lambda sound: 1.41 * sound), data=DATA[:40_000])
+    assert (report.data, report.dropouts, report.trainings) == (DATA[:40_000], 0, 1)
+    assert report.bad_packets <= 12  # one burst's
+
+
+def test_more_noise_lowers_the_rate_with_no_new_training():
+    rng = np.random.default_rng(2)
+    report = run(
+        wire(), after(0.6, lambda sound: sound + rng.normal(0, 0.002, sound.shape)), data=DATA[:40_000]
+    )
+    assert (report.data, report.dropouts, report.trainings) == (DATA[:40_000], 0, 1)
+    assert all(stream.code.block_errors and stream.ber > stream.ber_theory for stream in report.streams)
+
+
+def test_swapped_channels_are_measured_again_and_show_in_the_ber(caplog):
+    report = run(after(0.6, lambda sound: sound[::-1]), wire(mix=[[0.5, 0.1], [0, 0.3]]), data=DATA[:40_000])
+    assert (report.data, report.dropouts, report.trainings) == (DATA[:40_000], 0, 2)
+    assert report.seconds < 3 and report.streams[0].ber > 0.1
     assert "measuring it again" in caplog.text
 
 
-def test_a_cable_that_is_pulled_out_ends_the_run():
+def test_a_cable_that_is_pulled_out_ends_the_run(monkeypatch):
+    monkeypatch.setattr("streamproc.modem.receiver.LATER_PATIENCE", 1)
     with pytest.raises(sp.RunError, match="hears nothing of the modem any more"):
-        run(dropout("mute", 2 * RATE, 100 * RATE), sp.SimulatedCable("line"), data=DATA)
+        run(dropout("mute", RATE // 2, 100 * RATE), wire(), data=DATA)
 
 
-def test_an_unplugged_cable_is_noticed_in_five_seconds_of_sound():
+def test_an_unplugged_cable_is_noticed_in_five_quiet_seconds():
     played = sp.ArraySink()
-    transmitter, graph = sp.ModemTransmitter(), sp.Flowgraph()
-    graph.connect(transmitter, sp.SimulatedCable("unplugged"), sp.ModemReceiver(transmitter))
-    graph.connect(transmitter, played)
     with pytest.raises(sp.RunError, match=r"hears nothing.*-70 dBFS.*check"):
-        graph.run()
-    assert played.data.shape[1] < 5 * RATE
+        run(sp.SimulatedCable("unplugged"), level="auto", played=played)
+    assert played.data.shape[1] < 5 * RATE and np.abs(played.data).max() < 0.1
 
 
-def test_a_long_run_holds_lock_with_flat_memory():
+def test_memory_stays_flat():
     held = []
 
     def weigh(sound, times):
-        if times[0] > 46 * RATE:  # the bursts' numbers wrap at 49 s
+        if times[0] > 0.6 * RATE:
             tracemalloc.start()
             held.append(tracemalloc.get_traced_memory()[0])
         return sound
 
     try:
-        report = run(Fault(weigh), sp.SimulatedCable("crosstalk"), seconds=51)
+        run(Fault(weigh), wire(), seconds=4.5)
     finally:
         tracemalloc.stop()
-    assert (report.dropouts, report.trainings) == (0, 1)
-    assert worst_ber(report) < 1e-5
-    _, early, late = np.array_split(held, 3)
-    assert late.min() - early.min() < 50_000  # one burst's labels, kept each time, would be 160 kB
+    *_, early, _, late = np.array_split(held, 7)
+    assert late.min() - early.min() < 300_000  # each burst that was kept would add more
 
 
-def test_the_sound_fades_in_to_its_level():
-    transmitter, played, graph = sp.ModemTransmitter(bytes(50_000), level=-20), sp.ArraySink(), sp.Flowgraph()
-    graph.connect(transmitter, sp.ModemReceiver(transmitter))
-    graph.connect(transmitter, played)
-    graph.run(1000)
-    assert played.data.shape[1] < 4 * RATE  # it ended with the receiver
-    assert np.abs(played.data[:, : RATE // 20]).max() < 0.01
-    levels = 10 * np.log10(np.mean(played.data.reshape(2, -1, BURST_SAMPLES) ** 2, axis=2))
-    assert np.allclose(levels.max(axis=0)[1:], -20, atol=0.2)
+def test_a_run_counts_the_transmitters_steps():
+    played, graph = sp.ArraySink(), sp.Flowgraph()
+    graph.connect(sp.ModemTransmitter(), played)
+    graph.run(10)
+    assert played.data.shape == (2, 10_240) and played.data.std() == pytest.approx(10 ** (-15 / 20), rel=0.05)
 
 
 @pytest.mark.parametrize(("gain", "level", "end"), [(3, -15, "input"), (0.3, -6, "output")])
 def test_clipping_is_warned_of_once(caplog, gain, level, end):
-    cable = sp.SimulatedCable({"mix": [[gain, 0], [0, gain]], "noise_dbfs": -60})
-    assert sp.run_modem(cable, b"loud", level=level).data == b"loud"
+    assert sp.run_modem(wire(gain), b"loud", level=level).data == b"loud"
     assert [message.split(":")[0] for message in caplog.messages] == [f"the {end} is clipping"]

@@ -1,46 +1,44 @@
-import itertools
-
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import streamproc as sp
-from streamproc.modem.packets import PAYLOAD, Inbox, file_packets, seal, unseal
+from streamproc.modem.packets import UNIT, Inbox, Outbox, payload_size, seal, unseal
 
-DATA = np.random.default_rng(0).bytes(5 * PAYLOAD)
-
-
-def contents(data, count):
-    return [unseal(packet) for packet in itertools.islice(file_packets(data, set()), count)]
+DATA = np.random.default_rng(0).bytes(1000)
 
 
 def test_any_flipped_bit_fails_the_checksum():
-    packet = seal(3, DATA[:PAYLOAD])
-    assert unseal(packet) == (3, DATA[:PAYLOAD])
-    for bit in range(8 * len(packet)):
-        assert unseal((int.from_bytes(packet) ^ 1 << bit).to_bytes(len(packet))) is None
+    bits = seal(3, DATA[:60], 8 * 68)
+    assert unseal(bits) == (3, DATA[:60])
+    assert not any(unseal(bits ^ flip) for flip in np.eye(len(bits), dtype=np.uint8))
 
 
-@pytest.mark.parametrize(("size", "count"), [(0, 1), (PAYLOAD - 40, 1), (PAYLOAD - 39, 2), (len(DATA), 6)])
-def test_a_file_appears_with_its_last_packet_in_any_order(size, count):
-    inbox = Inbox()
-    for packet in reversed(contents(DATA[:size], count)):
-        assert inbox.data is None
-        inbox.add(*packet)
-    assert inbox.data == DATA[:size]
+@given(st.binary(max_size=300), st.lists(st.tuples(st.integers(96, 900), st.booleans()), max_size=20))
+def test_a_file_arrives_whatever_the_packets_sizes_and_losses(data, packets):
+    outbox, inbox = Outbox(data), Inbox()
+    for block_bits, arrives in packets + [(200, True)] * 22:  # enough only if nothing is sent twice
+        place, payload = unseal(seal(*outbox.take(payload_size(block_bits)), block_bits))
+        if arrives:
+            inbox.add(place, payload)
+            outbox.acknowledge(place, len(payload))
+        assert inbox.data in (None, data) and inbox.size <= len(data) + 112
+    assert (inbox.data, inbox.size) == (data, len(data))
 
 
-def test_only_undelivered_packets_are_resent():
-    delivered = set()
-    indices = (unseal(packet)[0] for packet in file_packets(DATA, delivered))
-    assert list(itertools.islice(indices, 6)) == [0, 1, 2, 3, 4, 5]
-    delivered |= {0, 2, 3, 5}
-    assert list(itertools.islice(indices, 4)) == [1, 4, 1, 4]
+def test_only_what_is_not_acknowledged_is_resent():
+    outbox = Outbox(DATA)
+    places = [outbox.take(260)[0] for _ in range(4)]
+    assert places == [k * 260 // UNIT for k in range(4)]
+    outbox.acknowledge(places[0], 260)
+    outbox.acknowledge(places[2], 260)
+    assert [outbox.take(260)[0] for _ in range(4)] == places[1::2] * 2
 
 
 def test_damage_that_passes_the_checksum_fails_the_digest():
     inbox = Inbox()
-    for packet in contents(DATA, 5):
-        inbox.add(*packet)
+    inbox.add(*Outbox(DATA).take(1000))
     with pytest.raises(sp.RunError, match="SHA-256"):
-        inbox.add(5, bytes(PAYLOAD))
+        inbox.add(1000 // UNIT, bytes(40))
     assert inbox.data is None
