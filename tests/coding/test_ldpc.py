@@ -59,7 +59,7 @@ def test_block_errors_are_no_worse_than_flooding_sum_product(row):
     [("1024qam", 8256, 9600, 28.55, 800), ("16qam", 8192, 16384, 6.45, 3000)],
 )
 def test_saturated_beliefs_do_not_wreck_a_block(modulation, k, n, snr_db, blocks):
-    """Just above the waterfall, some blocks iterate long after most bits saturate. A wrecked one loses a third."""
+    """Just above the waterfall, some blocks iterate long after most bits saturate."""
     frame = sp.CodeFrame(modulation, sp.Ldpc5G(k, n))
     graph, meter = coded_graph(frame, snr_db)
     graph.run(blocks * frame.vectors)
