@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamproc.blocks.matrix import SINGLE_PRECISION
 from streamproc.channels.grid import OfdmGrid, as_grid
 from streamproc.channels.multipath import Multipath, as_multipath
 from streamproc.channels.noise import as_carrier_noise
@@ -42,7 +43,10 @@ class TappedDelayLine(Block):
         if grid.real:
             raise InputError("a tapped delay line takes complex baseband, so its grid cannot be real")
         receive, transmit = self.channel.shape
-        past = len(self.channel.paths(grid)) - 1
+        powers = self.channel.tap_powers(grid)
+        past, gain = len(powers) - 1, powers.sum() ** 0.5
+        if gain and not SINGLE_PRECISION[0] < gain < SINGLE_PRECISION[1]:
+            raise InputError(f"the taps have a gain of {gain:.0e}, which complex64 cannot carry")
         self._symbols, self._nodes, weights = _interpolation(self.channel.doppler, grid)
         span = self._symbols * grid.symbol_samples
         self._size, self._hop = _blocks(span, past)

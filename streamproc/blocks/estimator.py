@@ -1,5 +1,7 @@
 """A receiver that learns the channel from pilots."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -55,7 +57,8 @@ class ChannelEstimator(Block):
         self._wiener = Wiener(channel, grid, covariance, as_positive("the pilots' power", power))
         load_kernels()
         self._data = Pilots.of(grid, transmit).data
-        self._receiver = receivers.zero_forcing if zero_forcing else receivers.mmse
+        inverse = partial(receivers.pseudo_inverse, rank=np.array(receive))
+        self._receiver = inverse if zero_forcing else receivers.mmse
         self.input = self.add_input(streams=receive, rate=grid.slot_vectors)
         self.output = self.add_output(streams=streams, rate=grid.carriers * grid.symbols)
         self.snr = self.add_output("snr", np.float32, streams, self.output.rate)

@@ -51,10 +51,10 @@ class Multipath(ABC):
         return powers
 
     def late_power(self, grid: OfdmGrid) -> float:
-        """The mean |h|² that echoes later than the prefix turn into interference."""
+        """The error's power for a unit input, from echoes that partly miss their symbol and hit the next."""
         powers = self.tap_powers(grid)
         inside = (1 - (np.arange(len(powers)) - grid.prefix) / grid.size).clip(0, 1)
-        return float(powers @ (1 - inside**2))
+        return float(2 * powers @ (1 - inside))
 
     def smeared_power(self, grid: OfdmGrid) -> float:
         """The mean |h|² that motion within a symbol spreads over the other carriers."""

@@ -55,9 +55,9 @@ def test_a_short_prefix_leaks_the_predicted_power():
     grid = sp.OfdmGrid(64, 8)
     x = complex_normal(1, 400 * 64)
     sent, heard = x.reshape(400, 64), through_the_air(taps, grid, x).reshape(400, 64)
-    gains = 1 + 0.5 * 0.75 * np.exp(-2j * np.pi * grid.bins * 24 / 64)  # three quarters lie in the window
+    gains = 1 + 0.5 * np.exp(-2j * np.pi * grid.bins * 24 / 64)
     leaked = sp.TappedDelayLine(taps, grid).channel.late_power(grid)
-    assert leaked == pytest.approx(0.25 * (1 - 0.75**2))
+    assert leaked == pytest.approx(2 * 0.25 * 16 / 64)
     assert (abs(heard - gains * sent) ** 2).mean() == pytest.approx(leaked, rel=0.06)
 
 
@@ -108,6 +108,7 @@ def test_threads_and_frames_change_no_count(noise):
     [
         (np.ones((2, 2)), 1, "must be shaped"),
         ([[[np.nan]]], 1, "NaN"),
+        ([[[1e-45]]], 1, "complex64 cannot carry"),
         (np.ones((1, 2, 2)), np.ones((3, 1, 1)), "3 carriers, but there are 4"),
         (np.ones((1, 2, 2)), [[[1]], [[1]], [[-1]], [[1]]], "carrier 3"),
     ],

@@ -89,6 +89,7 @@ def test_auto_loads_each_carrier_and_meets_its_target():
         moving(20, feedback_delay=0.01),
         moving(20, feedback_delay=0.01, scheme="zf", covariance="identity"),
         moving(20, feedback_delay=0.01, scheme="ucd"),
+        moving(300, feedback_delay=0.01, scheme="alamouti"),
     ],
 )
 def test_the_predicted_snr_is_measured_when_the_channel_moves(link):
@@ -120,6 +121,17 @@ def test_coded_rates_follow_the_channel_and_pilots_cost_little():
         gaps.append(brentq(lambda db: np.log2(1 + snr / 10 ** (db / 10)).sum() / 6144 - goodput, 0, 20))  # noqa: B023
     assert gaps[0] < 3.5
     assert gaps[1] < gaps[0] + 1
+
+
+@pytest.mark.parametrize("scheme", ["ml", "mmse-sic"])
+def test_a_joint_or_cancelling_receiver_runs_coded_on_a_stale_precoder(scheme):
+    (user,) = sp.simulate(moving(30, scheme=scheme, code="ldpc", feedback_delay=1e-3, snr=8), 16_000).users
+    assert 0 < user.goodput < user.capacity
+
+
+def test_loading_from_old_knowledge_keeps_near_its_target():
+    link = moving(100, modulation="auto", target_ber=3e-3, feedback_delay=1e-3, coherence=4, snr=25)
+    assert 1e-3 < sp.simulate(link, 250_000).users[0].ber < 6e-3
 
 
 def test_counts_depend_on_the_seed_alone():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -41,7 +42,8 @@ def facing(stale: Transceiver, channel: Array) -> Transceiver:
     No decoder can keep such streams apart for free, so the diagonal schemes take the MMSE receiver.
     """
     receiver: Callable[[Array], receivers.Filter] = receivers.mmse if stale.feedback is None else _in_order
-    receiver = receivers.zero_forcing if stale.scheme == "zf" else receiver
+    if stale.scheme == "zf":
+        receiver = partial(receivers.pseudo_inverse, rank=np.array(channel.shape[1]))
     white = product(stale.whitener, channel)
     _, decoder, feedback, gains, snr = receivers.receive(receiver, white, stale.precoder, sort=False)
     return replace(

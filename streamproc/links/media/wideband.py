@@ -52,7 +52,7 @@ class Wideband(Flat):
         self.age = band.feedback_delay if channel.doppler or (band.stack_length or 0) > grid.carriers else 0.0
         self.efficiency = grid.symbols * grid.size / grid.slot_samples
         self._frame_slots = math.ceil(FRAME_VECTORS / (grid.carriers * grid.symbols))
-        self.frame_draws: int = self._frame_slots * grid.carriers
+        self.frame_draws = None if self.scheme.joint else self.batch  # ml takes one constellation a stream
         cycles = channel.doppler * grid.slot_samples / grid.sample_rate
         self._fade_slots = math.ceil(1 / max(cycles, 1e-9)) if cycles else 1
         self.trial = self._fade_slots * grid.carriers
@@ -74,10 +74,10 @@ class Wideband(Flat):
 
     @property
     def batch(self) -> int:
-        return self.frame_draws
+        return self._frame_slots * self.grid.carriers
 
     def sample(self, whole_stack: bool) -> list[tuple[int, int]]:
-        frame = self.frame_draws
+        frame = self.batch
         frames = int(np.clip(SAMPLE_ENTRIES // (frame * math.prod(self.channel.shape)), *SAMPLE_FRAMES))
         if length := self.band.stack_length:
             end = length if whole_stack else min(length, frames * frame)
@@ -148,7 +148,7 @@ class Wideband(Flat):
             error += reciprocal(used.snr) - reciprocal(design.snr)
         elif moved is not None:
             error += row_power(product(rows, product(moved - design.channel, design.precoder)))
-        return error
+        return total(error)[:, None] if design.scheme == ALAMOUTI else error  # it sums its two rows
 
     @cached_property
     def _estimation_error(self) -> Real:
@@ -159,9 +159,7 @@ class Wideband(Flat):
     @cached_property
     def _forecast(self) -> Forecast:
         firsts = [first for first, _ in self.sample(whole_stack=False)]
-        draws = (self.design(first, self.frame_draws) for first in firsts)
+        draws = (self.design(first, self.batch) for first in firsts)
         pairs = [(one.planned, self.predict(one, [np.ones(one.planned.shape[1])], 0)) for one in draws]
-        code = self.network.code
-        # A carrier that falls short loses about a tenth of its bits.
-        shortfall = code.target_bler if code else min(10 * self.network.target_ber, 0.5)
-        return Forecast.fitted(*np.swapaxes(pairs, 0, 1), shortfall, whole_frames=code is not None)
+        planned, found = np.swapaxes(pairs, 0, 1)
+        return Forecast.fitted(planned, found, self.network)
