@@ -89,7 +89,7 @@ class LinearBlock(Block):
         if self._coherence == 1:
             self._multiply_each = multiply_each()
             self._affine = Affine(
-                matrix, noise_root, pack(np.eye(matrix.shape[0]), noise_root), each_sample=True
+                matrix, noise_root, pack(np.eye(wired[0] or 0), noise_root), each_sample=True
             )
             return
         if isinstance(matrix, MatrixSequence):
