@@ -34,7 +34,7 @@ def draw_band(figure: "SubFigure", model: Model) -> None:
 
 
 def _first_frame(model: Model) -> tuple[Array, Array]:
-    loading, draws = model.loadings[0], model.draws(0, model.batch)
+    loading, draws = model.loadings[0], model.draws(0, model.medium.frame_draws or model.batch)
     snr = draws.snr[0]
     if loading.frame_for:
         bits = loading.frame_for(draws.expected[0]).loading

@@ -15,19 +15,21 @@ from streamproc.formats.matrices import read_matrix
 class ModelKind(NamedTuple):
     build: Callable[..., Any]  # (receive, transmit, **options)
     options: dict[str, str]  # from a key in the text to an argument of `build`
-    required: tuple[str, ...]
+    required: dict[str, str]  # and what to call each
     example: str
 
 
 CORRELATIONS = {"rx": "receive_correlation", "tx": "transmit_correlation"}
 MODELS = {
-    "rayleigh": ModelKind(Fading, CORRELATIONS, (), "rayleigh:4x4"),
-    "rician": ModelKind(Fading, {"k": "k_factor", **CORRELATIONS}, ("k",), "rician:4x4,k=3"),
+    "rayleigh": ModelKind(Fading, CORRELATIONS, {}, "rayleigh:4x4"),
+    "rician": ModelKind(
+        Fading, {"k": "k_factor", **CORRELATIONS}, {"k": "linear factor k"}, "rician:4x4,k=3"
+    ),
     **{
         name: ModelKind(
             partial(Tdl, name),
             {"spread": "spread", "doppler": "doppler", **CORRELATIONS},
-            ("spread",),
+            {"spread": "RMS delay spread in seconds"},
             f"{name}:4x4,spread=100e-9,doppler=50",
         )
         for name in ("tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e")
@@ -57,6 +59,6 @@ def read_model(text: str, folder: Path | None) -> Any:
             options[key] = float(value)
         except ValueError:
             options[key] = read_matrix(value, folder=folder) if key in CORRELATIONS else value
-    if missing := [key for key in kind.required if key not in options]:
+    if missing := [words for key, words in kind.required.items() if key not in options]:
         raise InputError(f"{name} needs its {missing[0]}: {advice}")
     return kind.build(int(shape[1]), int(shape[2]), **{kind.options[key]: v for key, v in options.items()})

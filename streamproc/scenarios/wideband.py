@@ -1,5 +1,6 @@
 """A scenario's keys for OFDM."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -95,7 +96,9 @@ def split_band(scenario: Scenario) -> tuple[Scenario, Band | None]:
 
 def _is_given(scenario: Scenario, key: str) -> bool:
     value = getattr(scenario, key)
-    return value is not None and (getattr(Scenario, key) is None or bool(np.any(value)))
+    if getattr(Scenario, key) is None:
+        return value is not None
+    return bool(len(value) if isinstance(value, Sequence) else np.any(value))
 
 
 def _channel(scenario: Scenario) -> Tdl | ImpulseResponses | None:

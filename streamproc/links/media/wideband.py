@@ -29,6 +29,7 @@ from streamproc.scenarios.wideband import Band
 from streamproc.values import Array, Complex, Real
 
 FRAME_VECTORS = 8000  # enough for a long code block on each stream
+BATCH_FRAMES = 3  # designed at once if they are small, so that the calls from Python count for less
 SAMPLE_ENTRIES = 1 << 19  # of channel matrices: 32 slots of 1,024 carriers at 4×4
 SAMPLE_FRAMES = 4, 128
 FADES_APART = 3.3  # Doppler periods between the frames of a sample
@@ -52,7 +53,8 @@ class Wideband(Flat):
         self.age = band.feedback_delay if channel.doppler or (band.stack_length or 0) > grid.carriers else 0.0
         self.efficiency = grid.symbols * grid.size / grid.slot_samples
         self._frame_slots = math.ceil(FRAME_VECTORS / (grid.carriers * grid.symbols))
-        self.frame_draws = None if self.scheme.joint else self.batch  # ml takes one constellation a stream
+        self._frame = self._frame_slots * grid.carriers
+        self.frame_draws = None if self.scheme.joint else self._frame  # ml takes one constellation a stream
         cycles = channel.doppler * grid.slot_samples / grid.sample_rate
         self._fade_slots = math.ceil(1 / max(cycles, 1e-9)) if cycles else 1
         self.trial = self._fade_slots * grid.carriers
@@ -74,10 +76,10 @@ class Wideband(Flat):
 
     @property
     def batch(self) -> int:
-        return self._frame_slots * self.grid.carriers
+        return self._frame * (BATCH_FRAMES if self._frame * max(self.channel.shape) ** 2 <= 1 << 16 else 1)
 
     def sample(self, whole_stack: bool) -> list[tuple[int, int]]:
-        frame = self.batch
+        frame = self._frame
         frames = int(np.clip(SAMPLE_ENTRIES // (frame * math.prod(self.channel.shape)), *SAMPLE_FRAMES))
         if length := self.band.stack_length:
             end = length if whole_stack else min(length, frames * frame)
@@ -133,9 +135,8 @@ class Wideband(Flat):
         offset = grid.symbol_samples / grid.sample_rate * math.sqrt((grid.slot_symbols**2 - 1) / 12)
         if not (self.channel.doppler and offset):
             return self._added_error(design, None)
-        return (
-            sum(self._added_error(design, self._response(slot, slots, age)) for age in (-offset, offset)) / 2
-        )
+        early, late = (self._response(slot, slots, age) for age in (offset, -offset))
+        return (self._added_error(design, early) + self._added_error(design, late)) / 2
 
     def _added_error(self, design: Transceiver, moved: Complex | None) -> Real:
         """From leaks between symbols and carriers, a channel that has `moved`, and its estimate."""
@@ -159,7 +160,7 @@ class Wideband(Flat):
     @cached_property
     def _forecast(self) -> Forecast:
         firsts = [first for first, _ in self.sample(whole_stack=False)]
-        draws = (self.design(first, self.batch) for first in firsts)
+        draws = (self.design(first, self._frame) for first in firsts)
         pairs = [(one.planned, self.predict(one, [np.ones(one.planned.shape[1])], 0)) for one in draws]
         planned, found = np.swapaxes(pairs, 0, 1)
         return Forecast.fitted(planned, found, self.network)
