@@ -171,7 +171,7 @@ class Flat:
         sent = [one.precoder for one in trial]
         if self.network.scheme != "svd":
             return design(self.scheme, roots, sent)
-        sent = [v if v.size else np.zeros((len(v), 1)) for v in sent]
+        sent = [v if v.size else np.zeros((len(v), 1), np.complex128) for v in sent]
         return [replace(final, scheme="svd") for final in design(SCHEMES["diagonal"], sent, sent)]
 
 
