@@ -16,6 +16,7 @@ from streamproc.links.reports import RunReport
 from streamproc.links.stack import Stack
 from streamproc.links.wires import Wires
 from streamproc.runtime.graph import Flowgraph
+from streamproc.runtime.overridable import overridable
 from streamproc.scenarios.scenario import Scenario
 from streamproc.values import as_count
 
@@ -56,7 +57,7 @@ class Simulation:
         self._earlier: dict[str, float] = defaultdict(float)  # seconds and energies of earlier runs
         self._rate, self._started = rate, False
 
-    @property
+    @overridable
     def period(self) -> int:
         """The vectors in a frame of whole code blocks or OFDM slots. A run is rounded up to whole ones."""
         return self._period

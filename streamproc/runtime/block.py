@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 
 from streamproc.errors import WiringError
 from streamproc.runtime.context import current
+from streamproc.runtime.overridable import overridable
 from streamproc.runtime.ports import SIGNAL, Input, Output, Tag
 from streamproc.values import Real, as_count
 
@@ -113,7 +114,7 @@ class Block:
         """In `process`: the index of the frame's first sample at the first input, or a source's output."""
         return current.context.position
 
-    @property
+    @overridable
     def replaying(self) -> bool:
         """In `process`: the frame is made again, for a later block's history, so it should not be counted."""
         return current.context.replaying

@@ -10,6 +10,7 @@ from streamproc.limits import MAX_THREADS, MAX_VECTORS
 from streamproc.runtime import diagram, drawing
 from streamproc.runtime.block import Block
 from streamproc.runtime.dispenser import Dispenser
+from streamproc.runtime.overridable import overridable
 from streamproc.runtime.plan import Plan
 from streamproc.runtime.ports import Port
 from streamproc.runtime.profile import Profile
@@ -127,7 +128,7 @@ class Flowgraph:
         """The first vector that no thread has taken yet."""
         return self._dispenser.position
 
-    @property
+    @overridable
     def period(self) -> int:
         """The fewest vectors in which every block takes whole steps. Threads share whole periods."""
         if self._scheduler and self.running:

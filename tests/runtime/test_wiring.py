@@ -95,3 +95,22 @@ def test_transmitter_and_receiver_make_a_link():
     graph.connect(sender, sp.Channel(channel, 0), sp.Receiver(design, "16qam"), meter)
     graph.run(500)
     assert [(stream.bits, stream.errors) for stream in meter.report().streams] == [(2000, 0)] * 3
+
+
+def test_a_subclass_keeps_attributes_of_its_own_that_later_versions_name_too():
+    class Top(sp.Flowgraph):
+        def __init__(self):
+            super().__init__()
+            self.period = 0.02
+
+    class Study(sp.Simulation):
+        def __init__(self):
+            super().__init__(sp.Scenario(channel=1))
+            self.period = "spring"
+
+    graph, source, sink = Top(), sp.GaussianSource(), sp.ArraySink()
+    source.replaying, source.random, source.routes = "tape 2", np.random.default_rng(), ["a", "b"]
+    graph.connect(source, sink)
+    graph.run(100)
+    assert (graph.period, source.replaying, sink.data.shape) == (0.02, "tape 2", (1, 100))
+    assert Study().run(10).vectors == 10
