@@ -133,16 +133,16 @@ class Counts:
         if trial_draws > 1:
             starts = np.arange(-(first % trial_draws), count, trial_draws).clip(0)
             terms = np.add.reduceat(terms, starts, axis=1)
-        self._add_trials(first // trial_draws, terms)
-        with self._lock:
-            self.sums += sums
+        self._add_trials(first // trial_draws, terms, sums)
 
-    def _add_trials(self, first: int, terms: Array) -> None:
-        if self.layout.trial_draws > 1:
-            with self._lock:
-                self._trials.settle(first, terms, terms.shape[1])
-        moments = self._moments_of(terms, self._weights)
-        if not math.isfinite(sum(moments[0].tolist())):
-            raise InputError("the predicted snr or the capacity of a draw is not a finite number")
+    def _add_trials(self, first: int, terms: Array, sums: Array | float = 0.0) -> None:
+        """Under one lock, so that a report finds the same vectors in the sums and in the moments."""
+        moments = self._moments_of(terms, self._weights) if self.layout.trial_draws == 1 else None
         with self._lock:
+            if moments is None:
+                self._trials.settle(first, terms, terms.shape[1])
+                moments = self._moments_of(terms, self._weights)
+            if not math.isfinite(sum(moments[0].tolist())):
+                raise InputError("the predicted snr or the capacity of a draw is not a finite number")
             self.moments += moments
+            self.sums += sums

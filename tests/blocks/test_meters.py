@@ -283,3 +283,27 @@ def test_the_first_version_s_counts_give_its_figures_or_none():
         assert stream.ser is old.ser is stream.measured_snr_db is None
         assert sp.StreamReport.from_dict(json.loads(json.dumps(asdict(stream)))) == stream
     assert report.ber_interval == pytest.approx(overall(report.streams).ber_interval, rel=0.01)
+
+
+@pytest.mark.parametrize("trial_draws", [1, 3])
+def test_a_report_is_consistent_whenever_it_gets_the_lock(trial_draws):
+    meter, seen = sp.BerMeter("qpsk", [10.0], coherence=10, trial_draws=trial_draws), []
+
+    class Interrupted:
+        """A lock that another thread takes, for a report, each time it is released."""
+
+        reporting = False
+
+        def __enter__(self):
+            pass
+
+        def __exit__(self, *_):
+            if not self.reporting:
+                self.reporting = True
+                seen.append(meter.report().streams[0])
+                self.reporting = False
+
+    meter._counts._lock = Interrupted()
+    labels = np.zeros((1, 100), np.uint16)
+    sp.run_block(meter, labels, labels, frame_size=25)
+    assert seen[-1].bits == 200 and all(one.bits == 2 * (one.symbols or 0) for one in seen)
