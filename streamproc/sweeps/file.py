@@ -44,6 +44,8 @@ class SweepFile:
         }
         self._versions = [_versions()]
         self._points: dict[tuple[str, float], dict[str, Any]] = {}
+        # Each point's first frame: where codes follow the channel, its report has only their means.
+        self._codes: dict[tuple[str, float], list[Any]] = {}
         self._superseded: list[dict[str, Any]] = []
         self._unsaved: dict[tuple[str, float], tuple[SweepPoint, dict[str, Any]]] = {}
         self._saved_at, self._save_seconds = time.monotonic(), 0.0
@@ -64,10 +66,13 @@ class SweepFile:
                 file._save()
 
     def saved(self, wanted: SweepPoint) -> dict[str, Any] | None:
-        """The stored point that `wanted` can go on from."""
+        """The stored point that `wanted`, which has counted nothing yet, can go on from."""
         key = wanted.scheme, wanted.snr_db
-        with self.reading():
-            if key in self._points and _streams(SweepPoint.from_dict(self._points[key])) != _streams(wanted):
+        codes = self._codes[key] = [s.code and [s.code.info_bits, s.code.coded_bits] for s in wanted.streams]
+        if stored := self._points.get(key):
+            with self.reading():
+                alike = _modulations(SweepPoint.from_dict(stored)) == _modulations(wanted)
+            if not alike or stored.get("codes", codes) != codes:
                 self._set_aside([self._points.pop(key)])
         return self._points.get(key)
 
@@ -91,6 +96,7 @@ class SweepFile:
             self._points[key] = {
                 "format": reports.FORMAT,
                 **json.loads(json.dumps(point, default=vars)),
+                "codes": self._codes[key],
                 **state,
             }
         began = time.monotonic()
@@ -182,12 +188,8 @@ def _read(path: Path) -> dict[str, Any]:
     return saved
 
 
-def _streams(point: SweepPoint) -> list[list[object]]:
-    """What each stream carries, which the design chose."""
-    return [
-        [(s.modulation, s.code and (s.code.info_bits, s.code.coded_bits)) for s in user.streams]
-        for user in point.users
-    ]
+def _modulations(point: SweepPoint) -> list[list[str]]:
+    return [[stream.modulation for stream in user.streams] for user in point.users]
 
 
 @contextmanager

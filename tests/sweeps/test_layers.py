@@ -78,3 +78,20 @@ def test_a_wideband_channel_has_the_flat_ones_mean_capacity_and_less_outage():
     error = np.hypot(np.ptp(spread.capacity_interval), np.ptp(flat.capacity_interval)) / 3.92
     assert abs(spread.capacity - flat.capacity) < SIGMAS * error
     assert spread.outage_interval[0] > flat.outage_interval[1]
+
+
+def test_codes_that_follow_the_channel_are_resumed(tmp_path, caplog):
+    link, out = replace(WIDE, code="ldpc"), tmp_path / "wide.json"
+    sp.sweep(link, [10], vectors=20_000, out=out)
+    resumed = sp.sweep(link, [10], vectors=30_000, out=out)
+    assert "set aside" not in caplog.text
+    assert codes(resumed) == codes(sp.sweep(link, [10], vectors=30_000))
+
+
+def test_counts_of_a_code_that_is_no_longer_chosen_are_set_aside(tmp_path, caplog, monkeypatch):
+    link, out = Scenario(channel=1, code="ldpc"), tmp_path / "auto.json"
+    before = sp.sweep(link, [5], vectors=1, out=out)
+    monkeypatch.setattr("streamproc.coding.choice.SAFETY_DB", 1.0)
+    after = sp.sweep(link, [5], vectors=1, out=out)
+    assert "set aside" in caplog.text
+    assert codes(before) != codes(after) == codes(sp.sweep(link, [5], vectors=1))
