@@ -1,7 +1,6 @@
 """Exact mean bit error rates in independent Rayleigh fading."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +8,15 @@ from scipy.special import gammaln
 
 from streamproc.errors import InputError
 from streamproc.limits import MAX_ANTENNAS
-from streamproc.modulation.qam import Qam, as_qam
+from streamproc.modulation.constellation import Constellation
+from streamproc.modulation.qam import as_qam
 from streamproc.values import Real, as_count
 
 RANGE_DB = 300
 
 
 def rayleigh_ber(
-    modulation: Qam | str,
+    modulation: Constellation | str,
     snr_db: ArrayLike,
     receive: int = 1,
     transmit: int = 1,
@@ -57,13 +57,11 @@ def branches(scheme: str, receive: int, transmit: int) -> tuple[int, int] | None
     return (count, share) if applies else None
 
 
-def _mean_ber(constellation: Any, count: int, mean: Real) -> Real:
+def _mean_ber(constellation: Constellation, count: int, mean: Real) -> Real:
     """∫ BER(s) p(s) ds, with p the gamma density of `count` branches.
 
     Over ln s the integrand is smooth and dies away at both ends, so a plain sum is right to ten digits.
     """
-    if not hasattr(constellation, "ber"):
-        raise InputError("there is no closed form for a constellation of your own points")
     step = 0.25 / math.sqrt(count)
     low, high = math.log(mean.min(initial=1)) - 30, math.log(mean.max(initial=1) * count) + 4
     log_snr = np.arange(low, high, step)

@@ -12,6 +12,7 @@ from streamproc.links.model import Model, model_at_ebn0
 from streamproc.links.reports import RunReport
 from streamproc.links.simulation import Simulation
 from streamproc.mimo.algebra import gram
+from streamproc.modulation.curves import has_theory
 from streamproc.modulation.ensemble import branches
 from streamproc.scenarios.description import described
 from streamproc.scenarios.network import AUTO, BROADCAST, LINK, Network
@@ -94,7 +95,8 @@ class LinkTrial:
         if not (plain and isinstance(fading, Fading) and len(qams) == 1 and _is_white(user.noise)):
             return None
         correlated = any(matrix is not None for matrix in fading._correlations)
-        if fading.k_factor or correlated or not user.power or not hasattr(qam := qams.pop(), "ber"):
+        (qam,) = qams
+        if fading.k_factor or correlated or not (user.power and qam.bits and has_theory(qam)):
             return None
         steered = network.scheme != "alamouti" and (user.root is None or network.scheme == "svd")
         scheme = "mrc" if steered or fading.transmit == 1 else network.scheme

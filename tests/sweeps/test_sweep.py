@@ -207,3 +207,10 @@ def test_a_closed_form_is_given_only_where_it_is_exact(keys, scheme):
     if scheme:  # 4.5 σ, from the 95% interval
         spread = SIGMAS * (curve["ber_high"] - curve["ber_low"]) / 3.92
         assert abs(curve["ber"] - curve["ber_closed_form"]) < spread < 0.05 * curve["ber"]
+
+
+@pytest.mark.parametrize("modulation", [sp.Constellation([1, 1j, -1, 3]), "off"])
+def test_a_modulation_with_no_ber_formula_has_no_closed_form(modulation):
+    report = sp.sweep(Scenario(channel="rayleigh:1x1", modulation=modulation), [8], vectors=200)
+    assert report.points[0].closed_form is None and "closed form" not in str(report)
+    assert np.isnan(report.to_arrays()["ber_closed_form"]).all()
