@@ -63,9 +63,7 @@ def _capacities(chart: Chart, report: CapacityReport, owner: str) -> None:
     for scheme in sorted(dict.fromkeys(point.scheme for point in report.points), key="svd".__eq__):
         curve = report.to_arrays(scheme)
         for group in groups:
-            if np.allclose(
-                next(iter(group.values()))["capacity"][: len(curve["capacity"])], curve["capacity"]
-            ):
+            if _includes(next(iter(group.values())), curve):
                 group[scheme] = curve
                 break
         else:
@@ -79,6 +77,12 @@ def _capacities(chart: Chart, report: CapacityReport, owner: str) -> None:
         for scheme, curve in group.items():
             if len(group) > 1 or not np.allclose(curve["rate"], curve["capacity"]):
                 draw(scheme, curve, "rate")
+
+
+def _includes(drawn: dict[str, Array], curve: dict[str, Array]) -> bool:
+    """Whether a curve's capacities are all among those drawn. Ctrl-C may have left either short."""
+    known = dict(zip(drawn["snr_db"], drawn["capacity"], strict=True))
+    return np.allclose([known.get(snr_db, np.nan) for snr_db in curve["snr_db"]], curve["capacity"])
 
 
 def _capacity_name(owner: str, first: bool) -> str:

@@ -115,3 +115,11 @@ def test_a_figure_shows_in_a_notebook_and_embeds_truetype():
     figure.savefig(pdf, format="pdf")
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert b"/FontFile2" in pdf.getvalue() and b"/Type3" not in pdf.getvalue()
+
+
+def test_a_capacity_curve_can_be_drawn_wherever_it_is_cut_short():
+    link, so_far = sp.Scenario(channel="1 0.5; 0 1", covariance="identity"), []
+    sp.capacity_curve(link, [10, 5, 0], schemes=["svd", "zf", "mmse"], progress=so_far.append)
+    for report in so_far[3:]:
+        labels = sp.plot_capacity(report).axes[0].get_legend_handles_labels()[1]
+        assert [label for label in labels if "capacity" in label] == ["capacity", "water-filled capacity"]
