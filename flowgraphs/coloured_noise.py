@@ -11,8 +11,9 @@ Sz = 0.7**distance  # neighbouring antennas hear much the same noise
 Sx = 20 * 0.4**distance
 
 design = sp.diagonalize(H, Sx, Sz)
-qams = sp.choose_modulation(design.snr, target_ber=1e-4)
-source, decoder, meter = sp.SymbolSource(qams), sp.Decoder(design), sp.BerMeter(qams, design.snr)
+qams = sp.choose_modulation(snr_db=design.snr_db, target_ber=1e-4)
+source, decoder = sp.SymbolSource(qams), sp.Decoder(design)
+meter = sp.BerMeter(qams, snr_db=design.snr_db)
 
 graph = sp.Flowgraph(seed=1)
 graph.connect(source, sp.Precoder(design.precoder), sp.Channel(H, Sz), sp.Whitener(Sz), decoder)

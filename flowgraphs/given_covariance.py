@@ -10,7 +10,7 @@ print(design, end="\n\n")
 print(sp.design_transceiver(H, Sx, scheme="zf"), end="\n\n")
 
 transmitter, receiver = sp.Transmitter(design, "bpsk"), sp.Receiver(design, "bpsk")
-meter = sp.BerMeter("bpsk", design.snr)
+meter = sp.BerMeter("bpsk", snr_db=design.snr_db)
 
 graph = sp.Flowgraph(seed=1)
 graph.connect(transmitter, sp.Channel(H), receiver, meter)

@@ -26,7 +26,7 @@ for name, miss in {"H": learned_channel - H, "S_z": learned_noise - Sz}.items():
 
 design = sp.diagonalize(learned_channel, noise=learned_noise, power=POWER)
 transmitter, receiver = sp.Transmitter(design, "16qam"), sp.Receiver(design, "16qam")
-meter = sp.BerMeter("16qam", design.snr, theory_exact=False)
+meter = sp.BerMeter("16qam", snr_db=design.snr_db, theory_exact=False)
 
 graph = sp.Flowgraph(seed=3)
 graph.connect(transmitter, sp.Channel(H, Sz), receiver, meter)

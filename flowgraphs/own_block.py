@@ -23,7 +23,8 @@ H = [[1.0, 0.4j], [0.3, 0.9]]
 design = sp.diagonalize(H, power=150)
 
 for limit in (20, 12):
-    transmitter, meter = sp.Transmitter(design, "16qam"), sp.BerMeter("16qam", design.snr, theory_exact=False)
+    transmitter = sp.Transmitter(design, "16qam")
+    meter = sp.BerMeter("16qam", snr_db=design.snr_db, theory_exact=False)
     graph = sp.Flowgraph(seed=1)
     graph.connect(transmitter, Clipper(limit), sp.Channel(H), sp.Receiver(design, "16qam"), meter)
     graph.connect(transmitter.labels, meter.reference)
