@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from streamproc.errors import InputError
 from streamproc.formats.matrices.axes import Axes as Axes
-from streamproc.formats.matrices.axes import Names, in_order, is_single, join_pairs, name_axes
+from streamproc.formats.matrices.axes import Names, in_order, join_pairs, name_axes
 from streamproc.formats.matrices.axes import as_axes as as_axes
 from streamproc.formats.matrices.sources import read_source
 from streamproc.values import Array, Complex
@@ -20,15 +20,8 @@ class Matrices:
     """An array shaped (count, [carrier or tap,] receive, transmit), and what else reading it showed."""
 
     array: Complex
-    stacked: bool  # whether it came with a count axis
     wideband: str | None  # "carrier" or "tap"
-    single: bool  # whether it came in single precision
     kept: Array  # for each entry that it came with, whether that is free of NaN and so in `array`
-
-    @property
-    def value(self) -> Complex:
-        """The array, with a count axis only if it came with one."""
-        return self.array if self.stacked else self.array[0]
 
     @property
     def skipped(self) -> int:
@@ -63,14 +56,14 @@ def arrange(array: ArrayLike, axes: Axes = None) -> Matrices:
     except (TypeError, ValueError, OverflowError):
         raise InputError("it is not a matrix of numbers, with rows of one length") from None
     names = name_axes("it", values.shape, as_axes(axes))
-    return _without_nan(in_order(values, names), names, is_single(values))
+    return _without_nan(in_order(values, names), names)
 
 
-def _without_nan(array: Complex, names: Names, single: bool) -> Matrices:
+def _without_nan(array: Complex, names: Names) -> Matrices:
     wideband = next((name for name in names if name in ("carrier", "tap")), None)
     if "count" not in names:
-        return Matrices(array[None], False, wideband, single, np.ones(1, bool))
+        return Matrices(array[None], wideband, np.ones(1, bool))
     kept: Array = np.logical_not(np.isnan(array.reshape(len(array), -1)).any(axis=1))
     if not kept.any():
         raise InputError("every matrix of the stack has NaN in it")
-    return Matrices(array if kept.all() else array[kept], True, wideband, single, kept)
+    return Matrices(array if kept.all() else array[kept], wideband, kept)

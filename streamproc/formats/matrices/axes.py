@@ -101,17 +101,12 @@ def join_pairs(array: Array) -> Array:
     return _complex(array[fields[0]], array[fields[1]]) if fields else array
 
 
-def is_single(array: Array) -> bool:
-    """Whether the entries have been rounded to single precision, or less."""
-    return array.dtype.kind in "fc" and np.finfo(array.dtype).bits <= 32
-
-
 def shown(shape: Shape) -> str:
     return "×".join(map(str, shape)) or "1×1"
 
 
 def _complex(real: Array, imag: Array) -> Array:
-    values = np.empty(real.shape, np.complex64 if is_single(real) else np.complex128)
+    values = np.empty(real.shape, np.complex128)
     values.real, values.imag = real, imag
     return values
 

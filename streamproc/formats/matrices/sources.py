@@ -15,7 +15,6 @@ from streamproc.formats.matrices.axes import (
     MATRIX,
     Names,
     in_order,
-    is_single,
     name_axes,
     other_order,
     shown,
@@ -44,8 +43,8 @@ _REFUSED = {
 
 def read_source(
     source: str | os.PathLike[str], folder: Path | None, axes: Names | None
-) -> tuple[Complex, Names, bool]:
-    """The array in order, the names of the axes that it came with, and whether it was in single precision."""
+) -> tuple[Complex, Names]:
+    """The array in order, and the names of the axes that it came with."""
     text = os.fspath(source)
     if isinstance(source, str) and _is_inline(text, folder):
         return _read_inline(text, axes)
@@ -62,7 +61,7 @@ def read_source(
             if variable.table and array.ndim == 3 and len(axes or MATRIX) < 3:
                 array = np.vstack(list(array))
             names = name_axes(label, array.shape, axes, variable.usual)
-            return in_order(array, names), names, is_single(array)
+            return in_order(array, names), names
 
 
 def _doubt(array: Array, variable: Variable) -> str | None:
@@ -99,11 +98,11 @@ def _first_cell(text: str) -> str:
     return re.split(r"[\s,]", text, maxsplit=1)[0]
 
 
-def _read_inline(source: str, axes: Names | None) -> tuple[Complex, Names, bool]:
+def _read_inline(source: str, axes: Names | None) -> tuple[Complex, Names]:
     try:
         array = parse_literal(re.sub(r"^\w+\s*=", "", plain(source).strip()))
         names = name_axes("it", array.shape, axes)
-        return in_order(array, names), names, False
+        return in_order(array, names), names
     except InputError as error:
         start = source if len(source) <= 60 else source[:57] + "..."
         raise InputError(f"the matrix {start!r}: {error}") from None

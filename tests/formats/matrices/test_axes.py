@@ -31,7 +31,7 @@ def test_axes_in_any_order(saved, order, suffix, wideband):
     axes = [["count", wideband, "receive", "transmit", "iq"][axis] for axis in order]
     for found in load_matrices(saved(stored, suffix), axes=", ".join(axes)), arrange(stored, axes):
         assert_array_equal(found.array, TAPS, strict=True)
-        assert (found.wideband, found.stacked, found.skipped, found.single) == (wideband, True, 0, False)
+        assert (found.wideband, found.skipped) == (wideband, 0)
 
 
 def test_the_last_count_runs_fastest_and_one_antenna_needs_no_axis(saved):
@@ -46,7 +46,7 @@ def test_the_last_count_runs_fastest_and_one_antenna_needs_no_axis(saved):
 def test_records_of_i_and_q(saved, fields):
     records = np.array([[(1, 2), (3, 4)]], [(name, "i2") for name in fields])
     expected = [[2 + 1j, 4 + 3j]] if fields[0] == "im" else [[1 + 2j, 3 + 4j]]
-    assert read_matrix(saved(records)).tolist() == arrange(records).value.tolist() == expected
+    assert read_matrix(saved(records)).tolist() == arrange(records).array[0].tolist() == expected
 
 
 def test_nan_skips_a_whole_entry_of_a_stack(saved):
@@ -56,16 +56,9 @@ def test_nan_skips_a_whole_entry_of_a_stack(saved):
     assert_array_equal(found.array, TAPS[[0, 2, 3, 4]])
     assert found.skipped == 1 and arrange(taps, "count,count,receive,transmit").array.shape == (19, 3, 2)
     assert_array_equal(read_matrix(saved(taps[1])), taps[1])
-    assert_array_equal(arrange(taps[1, 2]).value, taps[1, 2])
+    assert_array_equal(arrange(taps[1, 2]).array, taps[1:2, 2])
     with pytest.raises(InputError, match="every matrix"):
         arrange(taps[1:2, 2])
-
-
-@pytest.mark.parametrize("suffix", [".npy", ".mat"])
-@pytest.mark.parametrize(("dtype", "single"), [("c8", True), ("f4", True), ("c16", False), ("i4", False)])
-def test_single_precision_is_noticed(saved, suffix, dtype, single):
-    matrix = np.eye(2, dtype=dtype)
-    assert load_matrices(saved(matrix, suffix)).single == arrange(matrix).single == single
 
 
 @pytest.mark.parametrize(
