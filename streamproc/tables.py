@@ -43,3 +43,10 @@ class Tabular:
 def cell(value: float | None, style: str) -> str:
     """A number in the given format, or a dash where there is none."""
     return "-" if value is None else format(value, style)
+
+
+def table_of(title: str, rows: Sequence[dict[str, str]], notes: Sequence[str] = ()) -> Table:
+    """From each row's cells by header, without the columns that are empty throughout."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    headers = [name for name in names if any(row.get(name, "-") != "-" for row in rows)]
+    return Table(title, headers, [tuple(row.get(name, "") for name in headers) for row in rows], notes)

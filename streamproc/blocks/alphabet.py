@@ -7,11 +7,11 @@ import numpy as np
 from streamproc.channels.sequence import MatrixSequence, coherence_of, during
 from streamproc.errors import InputError
 from streamproc.modulation.constellation import MAX_BITS, Constellation
+from streamproc.modulation.loading import ADAPTIVE
 from streamproc.modulation.qam import Modulation, Qam, as_qams, grids_of, per_stream
 from streamproc.values import Array
 
 Loading = Modulation | MatrixSequence
-ADAPTIVE = "adaptive"
 LOADED = tuple(Qam(1 << bits) for bits in range(MAX_BITS + 1))
 
 

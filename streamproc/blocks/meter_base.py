@@ -21,6 +21,7 @@ from streamproc.channels.sequence import (
 )
 from streamproc.errors import InputError
 from streamproc.kernels.columns import lay_out
+from streamproc.modulation.information import as_snr
 from streamproc.modulation.theory import linear_snr
 from streamproc.runtime.block import Block
 from streamproc.values import Array, Real, as_count
@@ -178,7 +179,4 @@ def _predicted(snr: Values, snr_db: Values) -> Changing:
         return snr
     if isinstance(snr_db, MatrixSequence) and snr is None:
         return combine(lambda stack: linear_snr(None, stack), snr_db)
-    predicted = linear_snr(snr, snr_db).reshape(1, -1).copy()  # type: ignore[arg-type]
-    if not np.isfinite(predicted).all():
-        raise InputError("snr must be linear power ratios: finite, and not negative")
-    return predicted
+    return as_snr(linear_snr(snr, snr_db)).reshape(1, -1)  # type: ignore[arg-type]

@@ -4,16 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.blocks.alphabet import ADAPTIVE, Alphabet, Loading
+from streamproc.blocks.alphabet import Alphabet, Loading
 from streamproc.blocks.meter_base import Design, Meter, Values
 from streamproc.blocks.readout import Readout
-from streamproc.channels.sequence import (
-    FOREVER,
-    MatrixSequence,
-)
+from streamproc.channels.sequence import FOREVER, MatrixSequence
 from streamproc.kernels.draws import follow_curves
 from streamproc.kernels.meters import SNR, compare_labels, compare_signals
 from streamproc.modulation.curves import curves_of, has_theory, theory_of
+from streamproc.modulation.loading import ADAPTIVE
 from streamproc.runtime.ports import LABEL, SIGNAL
 from streamproc.values import Array, Real
 
@@ -109,9 +107,8 @@ class BerMeter(Meter):
 
     def _modulations(self) -> tuple[list[str], list[bool]]:
         members = [self._alphabet.members[kind] for kind in self._kinds]
-        return [ADAPTIVE if self._alphabet.loaded else one.name for one in members], list(
-            map(has_theory, members)
-        )
+        names = [ADAPTIVE if self._alphabet.loaded else one.name for one in members]
+        return names, list(map(has_theory, members))
 
 
 class EvmProbe(Meter):

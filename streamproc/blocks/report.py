@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol
 
-from streamproc.tables import Table, Tabular, cell
+from streamproc.modulation.loading import ADAPTIVE
+from streamproc.tables import Table, Tabular, cell, table_of
 
 INEXACT_NOTE = "~ theory takes interference to be Gaussian, so it is not exact."
 BOUND_NOTE = "≥ theory assumes correct past decisions, so it is a lower bound: errors propagate."
+DRAWS_NOTE = "Means and intervals are over"
 MEAN_NOTE = "SNR and theory are means over the draws seen, not over all that the channel could give."
 
 
@@ -50,14 +52,6 @@ class StreamReport:
     draws: int | None = None  # the distinct channel draws that SNR and theory are means over
     snr_error_db: float | None = None  # the standard errors of those means
     theory_error: float | None = None
-
-    @classmethod
-    def from_dict(cls, saved: dict[str, Any]) -> Self:
-        """From its JSON, of this version or an earlier one."""
-        code = saved.get("code")
-        code = code and CodeReport(**code | {"bler_interval": tuple(code["bler_interval"])})
-        keys: dict[str, Any] = saved | {"ber_interval": tuple(saved["ber_interval"]), "code": code}
-        return cls(**keys)
 
 
 class Counted(Protocol):
@@ -104,23 +98,31 @@ class MeterReport(Tabular):
     measured_rate_error: float | None = None
     capacity_error: float | None = None
 
-    @property
-    def draws_note(self) -> str:
-        """What the means and intervals are of, if the channel changes."""
-        if not self.draws:
-            return ""
-        if self.repeated:
-            return (
-                f"The same {self.draws:,} channels were played over and over. Means and intervals are of "
-                "those channels alone: an interval allows for noise, not for other channels."
-            )
-        groups = f", in {self.trials:,} independent groups" if self.trials not in (None, self.draws) else ""
-        return f"Means and intervals are over {self.draws:,} channel draws{groups}."
-
     def tables(self) -> list[Table]:
-        notes = [self.draws_note] if self.draws else []
-        table = stream_table(f"{self.vectors:,} vectors", self.streams, notes, self)
+        table = stream_table(f"{self.vectors:,} vectors", self.streams, draws_notes(self), self)
         return [table, *code_tables(self.streams)]
+
+
+def draws_notes(report: MeterReport) -> list[str]:
+    """What the means and intervals are of, if the channel changes."""
+    draws, trials = report.draws, report.trials
+    if not draws:
+        return []
+    if report.repeated:
+        return [
+            f"The same {draws:,} channels were played over and over. Means and intervals are of "
+            "those channels alone: an interval allows for noise, not for other channels."
+        ]
+    groups = f", in {trials:,} independent groups" if trials not in (None, draws) else ""
+    return [f"{DRAWS_NOTE} {draws:,} channel draws{groups}."]
+
+
+def stream_from_dict(saved: dict[str, Any]) -> StreamReport:
+    """From its JSON, of this version or an earlier one."""
+    code = saved.get("code")
+    code = code and CodeReport(**code | {"bler_interval": tuple(code["bler_interval"])})
+    keys: dict[str, Any] = saved | {"ber_interval": tuple(saved["ber_interval"]), "code": code}
+    return StreamReport(**keys)
 
 
 def overall(parts: Sequence[Counted]) -> Overall:
@@ -155,7 +157,7 @@ def stream_table(
         for number, stream in enumerate(streams, 1)
         if stream.bits and stream.on_share and stream.on_share < 1
     ]
-    return _table(title, rows, [*theory_notes(streams), *shares, *notes])
+    return table_of(title, rows, [*theory_notes(streams), *shares, *notes])
 
 
 def code_tables(streams: Sequence[StreamReport]) -> list[Table]:
@@ -174,7 +176,7 @@ def code_tables(streams: Sequence[StreamReport]) -> list[Table]:
         for number, stream in enumerate(streams, 1)
         if (code := stream.code)
     ]
-    return [_table("After decoding", rows, [])] if rows else []
+    return [table_of("After decoding", rows)] if rows else []
 
 
 def theory_notes(streams: Sequence[StreamReport]) -> list[str]:
@@ -213,12 +215,6 @@ def _decimals(error: float | None, most: int) -> int:
     return min(max(-math.floor(math.log10(error)), 0), most) if error else most
 
 
-def _table(title: str, rows: list[dict[str, str]], notes: list[str]) -> Table:
-    """Without the columns that are empty throughout."""
-    headers = [name for name in (rows[0] if rows else ()) if any(row.get(name, "-") != "-" for row in rows)]
-    return Table(title, headers, [tuple(row.get(name, "") for name in headers) for row in rows], notes)
-
-
 def _count_cells(counted: Counted) -> dict[str, str]:
     return {
         "bits": cell(counted.bits or None, ","),
@@ -229,8 +225,8 @@ def _count_cells(counted: Counted) -> dict[str, str]:
 
 
 def _modulation_cell(stream: StreamReport) -> str:
-    loaded = stream.modulation == "adaptive" and stream.bits_per_symbol is not None
-    return f"adaptive, {stream.bits_per_symbol:.2f} bits" if loaded else stream.modulation
+    loaded = stream.modulation == ADAPTIVE and stream.bits_per_symbol is not None
+    return f"{ADAPTIVE}, {stream.bits_per_symbol:.2f} bits" if loaded else stream.modulation
 
 
 def _share_cell(share: float | None, interval: tuple[float, float]) -> str:

@@ -101,10 +101,6 @@ class CodeFrame(Framing, Tabular):
             return MatrixSequence(self.loading, self.vectors // len(self.loading))
         return self._constellations
 
-    @property
-    def all_qam(self) -> bool:
-        return all(isinstance(one, Qam) for one in self._constellations or ())
-
     @functools.cached_property
     def placements(self) -> list[Placement]:
         return [
@@ -131,9 +127,9 @@ class CodeFrame(Framing, Tabular):
         modulation = self.loading[:, only] if self._constellations is None else self._constellations[only]
         frame = CodeFrame(modulation, self.codes[only], self.vectors)
         frame._first_stream = self._first_stream + stream
-        return frame.on_ports_of(self)
+        return frame._on_ports_of(self)
 
-    def on_ports_of(self, framing: Framing) -> "CodeFrame":
+    def _on_ports_of(self, framing: Framing) -> "CodeFrame":
         """This frame on ports that may be larger than it needs."""
         frame = copy.copy(self)
         frame.message_size, frame.width = framing.message_size, framing.width
@@ -190,9 +186,10 @@ class _Changing(Framing):
         frame = self._function(index)
         if (frame.vectors, *frame.loading.shape) != (self.vectors, self._carriers, self.streams):
             raise InputError(f"frame {index} differs from frame 0 in its vectors, carriers or streams")
-        if frame.width > self.width or not frame.all_qam:
+        all_qam = all(isinstance(one, Qam) for one in frame._constellations or ())
+        if frame.width > self.width or not all_qam:
             raise InputError(f"frames that change need QAM of at most most_bits = {self.width} bits")
-        return frame.on_ports_of(self)
+        return frame._on_ports_of(self)
 
 
 def shortest_frame(lengths: Sequence[float]) -> int:

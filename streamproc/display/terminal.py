@@ -12,12 +12,7 @@ from typing import Any, Protocol, TextIO
 from streamproc.errors import RunError
 from streamproc.tables import Table, Tabular
 
-SPARE_COLUMNS = (
-    "SER",
-    "95% interval",
-    "bits",
-    "modulation",
-)  # left out in this order if the terminal is narrow
+SPARE_COLUMNS = "SER", "95% interval", "bits", "modulation"  # left out in turn if the terminal is narrow
 WORK_PER_REDRAW = 20  # times as long as the last one took, since a long table is slow to draw
 SPELLINGS = {"×": "x", "÷": "/", "…": "...", "²": "^2", "−": "-", "±": "+-", "≥": ">=", "≤": "<="}
 

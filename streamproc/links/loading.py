@@ -13,7 +13,7 @@ from streamproc.coding.frame import CodeFrame, Framing
 from streamproc.errors import InputError
 from streamproc.mimo.transceiver import Transceiver
 from streamproc.modulation.constellation import Constellation
-from streamproc.modulation.loading import choose_modulation, load_bits
+from streamproc.modulation.loading import ADAPTIVE, choose_modulation, load_bits
 from streamproc.modulation.qam import Qam, per_stream, wrapped_power
 from streamproc.scenarios.coding import TARGET_RANGE
 from streamproc.scenarios.network import AUTO, GAUSSIAN, MULTIPLE_ACCESS, Network
@@ -39,7 +39,7 @@ class Loading:
     @property
     def names(self) -> list[str]:
         if self.qams is None or self.bits_for or self.frame_for:
-            return [GAUSSIAN if self.qams is None else "adaptive"] * len(self.powers)
+            return [GAUSSIAN if self.qams is None else ADAPTIVE] * len(self.powers)
         return [qam.name for qam in self.qams]
 
     @property

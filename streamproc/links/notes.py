@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamproc.blocks.counts import FITTED_DRAW
-from streamproc.blocks.report import MeterReport
+from streamproc.blocks.report import MeterReport, draws_notes
 from streamproc.links.model import Model
 from streamproc.scenarios.network import AUTO, LINK, Network
 
@@ -48,10 +48,8 @@ def user_notes(model: Model, user: int) -> list[str]:
 
 
 def network_notes(model: Model) -> list[str]:
-    network, notes = (
-        model.network,
-        [*model.network.notes, *model.medium.notes(), *_weak_channel(model.network)],
-    )
+    network = model.network
+    notes = [*network.notes, *model.medium.notes(), *_weak_channel(network)]
     if any(not optimum.converged for optimum in model.first.optima):
         notes.append(
             "The search for covariances did not converge: they are feasible, but may not be the best."
@@ -71,11 +69,11 @@ def network_notes(model: Model) -> list[str]:
     return notes
 
 
-def draw_notes(network: Network, meter: MeterReport) -> list[str]:
+def coverage_notes(network: Network, meter: MeterReport) -> list[str]:
     """What the means and intervals are of, if the channel changes."""
     if network.coherence is None or not meter.draws:
         return []
-    notes, stack = [meter.draws_note], (network.stack_length or 0) // network.carriers
+    notes, stack = draws_notes(meter), (network.stack_length or 0) // network.carriers
     if (seen := meter.draws // network.carriers) < stack:
         notes.append(f"The run covers {seen:,} of the stack's {stack:,} channels.")
     return notes

@@ -7,7 +7,7 @@ import numpy as np
 from streamproc.blocks.report import MeterReport
 from streamproc.links.gap import gap_db
 from streamproc.links.model import Model
-from streamproc.links.notes import draw_notes, network_notes, user_notes
+from streamproc.links.notes import coverage_notes, network_notes, user_notes
 from streamproc.links.payloads.base import Payload
 from streamproc.links.reports import PrecodingCost, PrimaryReport, RunReport, UserReport
 from streamproc.mimo.algebra import row_power
@@ -27,7 +27,7 @@ def run_report(
     primaries = [
         PrimaryReport(limit, powers[f"primary {k}"]) for k, (_, limit) in enumerate(network.primaries, 1)
     ]
-    notes = network_notes(model) + draw_notes(network, meters[0]) + notes
+    notes = network_notes(model) + coverage_notes(network, meters[0]) + notes
     return RunReport(
         network.kind,
         network.scheme,

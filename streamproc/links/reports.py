@@ -3,7 +3,14 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
-from streamproc.blocks.report import StreamReport, code_tables, mean_cell, overall, stream_table
+from streamproc.blocks.report import (
+    StreamReport,
+    code_tables,
+    mean_cell,
+    overall,
+    stream_from_dict,
+    stream_table,
+)
 from streamproc.tables import Table, Tabular, cell
 
 FORMAT = 1
@@ -120,10 +127,8 @@ class RunReport(Tabular):
         ]
 
     def _sum_cell(self, name: str) -> str:
-        rates, error = (
-            [getattr(user, name) for user in self.users],
-            max(u.rate_error or 0 for u in self.users),
-        )
+        rates = [getattr(user, name) for user in self.users]
+        error = max(user.rate_error or 0 for user in self.users)
         return mean_cell(None if None in rates else sum(rates), error, 5)
 
 
@@ -141,7 +146,7 @@ def primary_line(primary: int, power: float | None, limit: float) -> str:
 
 
 def _user_from_dict(keys: dict[str, Any]) -> UserReport:
-    keys["streams"] = [StreamReport.from_dict(stream) for stream in keys["streams"]]
+    keys["streams"] = [stream_from_dict(stream) for stream in keys["streams"]]
     keys = overall(keys["streams"])._asdict() | keys  # format 1 has no totals
     keys["ber_interval"] = tuple(keys["ber_interval"])
     keys["precoding_cost"] = keys["precoding_cost"] and PrecodingCost(**keys["precoding_cost"])

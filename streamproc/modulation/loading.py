@@ -11,6 +11,8 @@ from streamproc.modulation.qam import OFF, ORDERS, Qam
 from streamproc.modulation.theory import linear_snr
 from streamproc.values import Array, Real, as_count, as_positive
 
+ADAPTIVE = "adaptive"  # names the modulation of a stream whose bits follow the channel
+
 
 def choose_modulation(
     snr: ArrayLike | None = None,

@@ -11,10 +11,7 @@ from streamproc.errors import InputError
 from streamproc.formats.matrices import Matrices
 from streamproc.mimo.checks import as_channel
 from streamproc.scenarios.matrix_values import channel_value
-from streamproc.scenarios.network import (
-    Path,
-    Source,
-)
+from streamproc.scenarios.network import Path, Source
 from streamproc.scenarios.scenario import Scenario, User
 
 

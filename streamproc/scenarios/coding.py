@@ -34,13 +34,11 @@ def code_request(scenario: Scenario) -> CodeRequest | None:
     if name not in CODES:
         raise InputError(f"unknown code {scenario.code!r}: use {', '.join(CODES)}")
     target = TARGET_BLER if scenario.target_bler is None else scenario.target_bler
-    automatic = isinstance(scenario.code_rate, str | None) and plain_name(scenario.code_rate) in (
-        None,
-        "auto",
-    )
+    rate = scenario.code_rate
+    automatic = rate is None or (isinstance(rate, str) and plain_name(rate) == "auto")
     return CodeRequest(
         name=str(name),
-        rates=None if automatic else tuple(map(_rate, listed("code_rate", scenario.code_rate))),
+        rates=None if automatic else tuple(map(_rate, listed("code_rate", rate))),
         info_bits=None if scenario.info_bits is None else as_count("info_bits", scenario.info_bits),
         target_bler=as_number("target_bler", target, *TARGET_RANGE),
         iterations=None if scenario.iterations is None else as_count("iterations", scenario.iterations),

@@ -15,11 +15,7 @@ from streamproc.modulation.constellation import Constellation
 from streamproc.modulation.qam import as_qams
 from streamproc.scenarios.channel_models import names_model
 from streamproc.scenarios.matrix_values import matrix_value, names_points, read_points
-from streamproc.scenarios.network import (
-    AUTO,
-    GAUSSIAN,
-    Member,
-)
+from streamproc.scenarios.network import AUTO, GAUSSIAN, Member
 from streamproc.scenarios.scenario import Scenario, User
 from streamproc.scenarios.scenario_file import TRANSMIT, is_identity
 from streamproc.values import Complex

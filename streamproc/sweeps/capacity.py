@@ -22,8 +22,7 @@ from streamproc.sweeps.links import alike_warnings
 from streamproc.sweeps.ranges import Snrs, scheme_names, snr_values
 from streamproc.sweeps.report import as_arrays, as_csv, of_scheme
 from streamproc.sweeps.rows import Row
-from streamproc.sweeps.tables import table_of
-from streamproc.tables import Table, Tabular
+from streamproc.tables import Table, Tabular, table_of
 from streamproc.values import Array, Real, as_count, as_number
 
 MOST_DRAWS, FEWEST_DRAWS = 100_000, 200  # of a fading model, by default
@@ -86,7 +85,7 @@ class CapacityReport(Tabular):
             }
             for point in self.points
         ]
-        return [replace(table_of(f"{self.link}\nRates in bit/s/Hz", rows), notes=self.notes)]
+        return [table_of(f"{self.link}\nRates in bit/s/Hz", rows, self.notes)]
 
 
 def capacity_curve(

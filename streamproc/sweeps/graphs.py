@@ -8,7 +8,7 @@ from typing import Any
 
 from streamproc.blocks.block_errors import BlockErrorMeter
 from streamproc.blocks.meter_base import Meter
-from streamproc.blocks.report import MeterReport, StreamReport
+from streamproc.blocks.report import MeterReport, StreamReport, draws_notes
 from streamproc.errors import InputError, RunError
 from streamproc.links.reports import RunReport, UserReport
 from streamproc.runtime.graph import Flowgraph
@@ -18,7 +18,10 @@ from streamproc.sweeps.trial import FIRST_LOOK, FIRST_LOOK_DRAWS, Counts, Pace
 Build = Callable[[float], tuple[Any, ...]]  # from an SNR in dB to a new graph and its meter or meters
 
 PROBE_VECTORS = 4096
-COPIED = "capacity", "rate", "measured_rate", "bits", "errors", "ber", "ber_interval", "rate_error"
+COPIED = (
+    *("capacity", "rate", "measured_rate", "capacity_error", "rate_error"),
+    *("bits", "errors", "ber", "ber_interval"),
+)
 # A stream of which only the decoded blocks are counted.
 UNMETERED = StreamReport("coded", None, None, 0, 0, None, (0.0, 1.0), None, True)
 
@@ -119,7 +122,7 @@ class GraphRun:
             goodput=blocks.goodput if blocks else None,
             **{key: getattr(meter, key) for key in COPIED},
         )
-        notes = [meter.draws_note] if meter.draws else []
+        notes = draws_notes(meter)
         return RunReport("graph", self._name, self._seed, self._vectors, self._elapsed(), [user], [], notes)
 
     def _save(self) -> Counts:

@@ -20,17 +20,8 @@ CSV_COLUMNS = (
     *("scheme", "snr_db", "ebn0_db", "vectors", "stopped_by", "user", "stream", "modulation"),
     *("stream_snr_db", "measured_snr_db", "bits", "errors", "ber", "ber_low", "ber_high", "ber_theory"),
     *("theory_exact", "capacity", "rate", "measured_rate", "theory_bound", "symbols", "symbol_errors", "ser"),
-    *(
-        "code_rate",
-        "blocks",
-        "block_errors",
-        "bler",
-        "bler_low",
-        "bler_high",
-        "info_ber",
-        "goodput",
-        "gap_db",
-    ),
+    *("code_rate", "blocks", "block_errors", "bler", "bler_low", "bler_high", "info_ber"),
+    *("goodput", "gap_db"),
     *(f"overall_{name}" for name in (*OVERALL, "ber_closed_form")),
 )
 

@@ -4,16 +4,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from streamproc.blocks.report import Overall, ber_cell, interval_cell, theory_cell, theory_notes
+from streamproc.blocks.report import DRAWS_NOTE, Overall, ber_cell, interval_cell, theory_cell, theory_notes
 from streamproc.scenarios.network import GAUSSIAN
 from streamproc.sweeps.rows import Row, row_of
-from streamproc.tables import Table, cell
+from streamproc.tables import Table, cell, table_of
 
 if TYPE_CHECKING:
     from streamproc.sweeps.report import SweepPoint
 
 Cells = dict[str, str]
-DRAWS_NOTE = "Means and intervals are over"  # so many draws, which differs from point to point
 
 
 def sweep_tables(points: list["SweepPoint"]) -> list[Table]:
@@ -24,9 +23,8 @@ def sweep_tables(points: list["SweepPoint"]) -> list[Table]:
     streams = [stream for point in points for stream in point.streams]
     said = [note for point in points for user in point.users for note in user.notes]
     said += [note for point in points for note in point.notes]
-    notes = theory_notes([stream for stream in streams if not stream.code]) + [
-        note for note in dict.fromkeys(said) if not note.startswith(DRAWS_NOTE)
-    ]
+    notes = theory_notes([stream for stream in streams if not stream.code])
+    notes += [note for note in dict.fromkeys(said) if not note.startswith(DRAWS_NOTE)]  # it varies by point
     notes += ["The closed form is the mean over all channels."] * any(point.closed_form for point in points)
     notes += ["No point has any stream."] * bool(points and not streams)
     vectors, seconds = (sum(getattr(point, name) for point in points) for name in ("vectors", "seconds"))
@@ -37,13 +35,6 @@ def sweep_tables(points: list["SweepPoint"]) -> list[Table]:
     tables[0] = replace(tables[0], title="\n".join(filter(None, [*heading, title, tables[0].title])))
     tables[-1] = replace(tables[-1], notes=notes)
     return tables
-
-
-def table_of(title: str, rows: list[Cells]) -> Table:
-    """Without the columns that are empty throughout."""
-    names = dict.fromkeys(name for row in rows for name in row)
-    headers = [name for name in names if any(row.get(name, "-") != "-" for row in rows)]
-    return Table(title, headers, [[row.get(name, "") for name in headers] for row in rows])
 
 
 def _error_rows(point: "SweepPoint") -> Iterator[Cells]:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from slow_link import gaussian, sigmas
 
 import streamproc as sp
-from streamproc.blocks.report import overall
+from streamproc.blocks.report import overall, stream_from_dict
 
 
 @given(st.integers(1, 16), st.integers(9, 5000), st.integers(20, 6000))
@@ -277,11 +277,11 @@ def test_the_first_version_s_counts_give_its_figures_or_none():
     assert (report.rate, report.capacity) == pytest.approx((user["rate"], user["capacity"]))
     assert report.measured_rate is report.rate_error is None
     for stream, saved in zip(report.streams, user["streams"], strict=True):
-        old = sp.StreamReport.from_dict(saved)
+        old = stream_from_dict(saved)
         for name in ("snr_db", "bits", "errors", "ber_interval", "ber_theory"):
             assert getattr(stream, name) == pytest.approx(getattr(old, name))
         assert stream.ser is old.ser is stream.measured_snr_db is None
-        assert sp.StreamReport.from_dict(json.loads(json.dumps(asdict(stream)))) == stream
+        assert stream_from_dict(json.loads(json.dumps(asdict(stream)))) == stream
     assert report.ber_interval == pytest.approx(overall(report.streams).ber_interval, rel=0.01)
 
 

@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 import pytest
 
 import streamproc as sp
-from streamproc.blocks.report import mean_cell
+from streamproc.blocks.report import mean_cell, stream_from_dict
 
 STREAM = sp.StreamReport("qpsk", 12.345, 12.3, 1000, 4, 0.004, (0.001, 0.01), 4.0512e-4, True)
 
@@ -28,4 +28,4 @@ def test_a_mean_over_draws_says_so():
 def test_a_code_gets_a_table_and_survives_json():
     coded = replace(STREAM, code=sp.CodeReport(150, 200, 5, 1, 0.2, (0.01, 0.7), 3, 0.004, 6.5))
     assert "1 0.750 5 1 2.000e-01 1.000e-02 to 7.000e-01 4.000e-03 6.5" in shown(coded)
-    assert sp.StreamReport.from_dict(json.loads(json.dumps(asdict(coded)))) == coded
+    assert stream_from_dict(json.loads(json.dumps(asdict(coded)))) == coded
