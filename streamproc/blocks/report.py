@@ -9,7 +9,10 @@ from streamproc.modulation.loading import ADAPTIVE
 from streamproc.tables import Table, Tabular, cell, table_of
 
 INEXACT_NOTE = "~ theory takes interference to be Gaussian, so it is not exact."
-BOUND_NOTE = "≥ theory assumes correct past decisions, so it is a lower bound: errors propagate."
+BOUND_NOTE = (
+    "≥ theory assumes correct past decisions, so it is a lower bound, which can be far too low. "
+    "It also takes interference to be Gaussian, so a stream decided early can fall a little below it."
+)
 DRAWS_NOTE = "Means and intervals are over"
 MEAN_NOTE = "SNR and theory are means over the draws seen, not over all that the channel could give."
 
@@ -46,7 +49,7 @@ class StreamReport:
     symbols: int | None = None
     symbol_errors: int | None = None
     ser: float | None = None
-    theory_bound: bool = False  # `ber_theory` is a lower bound
+    theory_bound: bool = False  # `ber_theory` assumes correct past decisions
     bits_per_symbol: float | None = None  # the mean over all vectors
     on_share: float | None = None  # of the vectors, those in which it sent something
     draws: int | None = None  # the distinct channel draws that SNR and theory are means over

@@ -1,20 +1,25 @@
 """streamproc capacity"""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from streamproc.cli import options
-from streamproc.cli.options import OUTPUT, count_option, file_option, option
+from streamproc.cli.options import OUTPUT, count_option, file_option, number_option
 from streamproc.cli.outputs import check_outputs, deliver_curves
 from streamproc.errors import InputError
 
+FOR_BITS = "ebn0", "modulation", "target_ber", *(row[0] for row in options.LINK_OPTIONS["Code"])
 
-@options.with_link_options
+
+@partial(options.with_link_options, hidden=FOR_BITS)
 def capacity(
     scenario: options.ScenarioFile = None,
     snr: options.SnrRange = None,
     scheme: options.Schemes = None,
-    outage: Annotated[float | None, option("P", "Add the rate that is lost with this probability.")] = None,
+    outage: Annotated[
+        float | None, number_option("P", "Add the rate that is lost with this probability.")
+    ] = None,
     draws: Annotated[
         int | None, count_option("Channels to average over. A whole stack, or up to 1e5.")
     ] = None,

@@ -4,7 +4,7 @@ Nothing in cli/ imports NumPy or numba until a command runs, so that `--help` an
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -21,7 +21,12 @@ LINK, SIGNAL, OUTPUT = "Link (these win over the scenario)", "Signal", "Output"
 # By help panel: each option's Scenario field, type, metavar and help.
 LINK_OPTIONS: dict[str, list[tuple[str, type, str, str]]] = {
     LINK: [
-        ("channel", str, "M", 'H: a file, "1 0.5j; 0 1", rayleigh:4x4, rician:4x4,k=3 or tdl-a:4x4.'),
+        (
+            "channel",
+            str,
+            "M",
+            'H: a file, "1 0.5j; 0 1", rayleigh:4x4, rician:4x4,k=3 or tdl-a:4x4,spread=1e-7.',
+        ),
         ("axes", str, "A,B,…", "Each axis of the file: receive, transmit, count, iq, carrier or tap."),
         ("normalize", bool, "", "Scale the channel to a mean |h|² of 1."),
         ("noise", str, "M", "Noise covariance, or one power. The identity by default."),
@@ -72,8 +77,20 @@ def count(text: str | int) -> int:
     raise typer.BadParameter(f"{text!r} is not a whole number such as 1000 or 1e8")
 
 
+def number(text: str | float) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        advice = "sweep takes a range of --snr or --ebn0" if ":" in str(text) else "give one, with no unit"
+        raise typer.BadParameter(f"{text!r} is not a number: {advice}") from None
+
+
 def option(metavar: str, text: str, panel: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel=panel)
+
+
+def number_option(metavar: str, text: str, panel: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, parser=number, rich_help_panel=panel)
 
 
 def count_option(text: str, panel: str | None = None, metavar: str = "N") -> Any:
@@ -101,23 +118,32 @@ Streams = Annotated[
 Json = Annotated[bool, flag("--json", "Print one JSON object in place of tables.", OUTPUT)]
 
 
-def with_link_options(command: Command) -> Command:
-    """Give a command that ends in `**flags` every link option that it does not declare itself."""
+def with_link_options(command: Command, hidden: Container[str] = ()) -> Command:
+    """Give a command that ends in `**flags` every link option that it does not declare itself.
+
+    Those that are `hidden` play no part in it, and are left out of its help.
+    """
     *own, _ = inspect.signature(command).parameters.values()
     names = {parameter.name for parameter in own}
     added = [
-        _parameter(panel, *row) for panel, rows in LINK_OPTIONS.items() for row in rows if row[0] not in names
+        _parameter(panel, row[0] in hidden, *row)
+        for panel, rows in LINK_OPTIONS.items()
+        for row in rows
+        if row[0] not in names
     ]
     keyword = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in own]
     command.__signature__ = inspect.Signature([*added, *keyword])  # type: ignore[attr-defined]
     return command
 
 
-def _parameter(panel: str, name: str, kind: type, metavar: str, text: str) -> inspect.Parameter:
+def _parameter(panel: str, hidden: bool, name: str, kind: type, metavar: str, text: str) -> inspect.Parameter:
     if kind is bool:
         declared = flag(f"--{name}", text, panel)
+    elif kind is int:
+        declared = count_option(text, panel, metavar)
     else:
-        declared = count_option(text, panel, metavar) if kind is int else option(metavar, text, panel)
+        declared = (number_option if kind is float else option)(metavar, text, panel)
+    declared.hidden = hidden
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, declared]
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from streamproc.cli import options
-from streamproc.cli.options import OUTPUT, count_option, file_option, flag, option
+from streamproc.cli.options import OUTPUT, count_option, file_option, flag, number_option, option
 from streamproc.cli.outputs import check_outputs, deliver
 from streamproc.display.figures import save_figure
 from streamproc.display.terminal import live_progress
@@ -29,7 +29,7 @@ def run(
     vectors: Annotated[int | None, count_option("Channel uses to run. 1e6 by default.")] = None,
     seed: options.Seed = 0,
     threads: options.Threads = None,
-    rate: Annotated[float | None, option("VECTORS_PER_S", "Pace the link in real time.")] = None,
+    rate: Annotated[float | None, number_option("VECTORS_PER_S", "Pace the link in real time.")] = None,
     merge: Annotated[bool, flag("--merge/--no-merge", "Multiply out neighbouring matrix blocks.")] = True,
     send: Annotated[Path | None, file_option("Send this file once, over a coded link.", "Code")] = None,
     receive: Annotated[Path | None, file_option("Write it here, if it arrives whole.", "Code")] = None,
@@ -49,8 +49,12 @@ def run(
     inputs = [*options.link_files(scenario, flags), send]
     check_outputs(inputs, plot=plot, receive=receive)
     if send or receive:
-        if not (send and receive) or scope or vectors is not None:
-            raise InputError("--send and --receive go together, and take neither --scope nor --vectors")
+        if not (send and receive):
+            raise InputError(f"--send and --receive go together: add --{'receive' if send else 'send'} FILE")
+        if scope or vectors is not None:
+            raise InputError(
+                f"--send runs until its file is through, so it takes no --{'scope' if scope else 'vectors'}"
+            )
         check_outputs(inputs, receive=_damaged(receive))
     for name, count, most in (("vectors", vectors, MAX_VECTORS), ("threads", threads, MAX_THREADS)):
         if count is not None:

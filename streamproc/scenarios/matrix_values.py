@@ -10,8 +10,7 @@ import numpy as np
 from streamproc.errors import InputError
 from streamproc.formats.matrices import Axes, Matrices, arrange, load_matrices, read_matrix
 from streamproc.mimo.checks import as_matrix
-from streamproc.modulation.constellation import Constellation
-from streamproc.scenarios.channel_models import names_model, read_model
+from streamproc.scenarios.channel_models import MODELS, names_model, read_model
 from streamproc.values import as_number
 
 
@@ -26,7 +25,7 @@ def matrix_value(name: str, value: Any, folder: Path | None = None) -> Any:
             return _from_parts(value)
         return _numbers(value)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise _named(name, value, error) from None
 
 
 def channel_value(name: str, value: Any, axes: Axes) -> Any:
@@ -42,23 +41,7 @@ def channel_value(name: str, value: Any, axes: Axes) -> Any:
     try:
         return load_matrices(given, axes=axes) if is_file else arrange(given, axes)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
-def names_points(value: object) -> bool:
-    """Whether a modulation is a file of points. A constellation's name has no dot."""
-    return isinstance(value, os.PathLike) or (isinstance(value, str) and "." in value)
-
-
-def read_points(name: str, source: Any, folder: Path | None) -> Constellation:
-    """From one row or column of complex numbers, or two real columns of I and Q."""
-    table = matrix_value(name, source, folder)
-    if table.shape[1:] == (2,) and len(table) > 1 and not table.imag.any():
-        table = table @ [1, 1j]
-    try:
-        return Constellation(np.squeeze(table))
-    except InputError as error:
-        raise InputError(f"{name}: {source}: {error}") from None
+        raise _named(name, value, error) from None
 
 
 def listed(name: str, value: Any) -> list[float]:
@@ -87,6 +70,13 @@ def files_named(value: object, folder: Path) -> list[Path]:
     names = parts | {part.rpartition(":")[0] for part in parts}
     paths = [folder / os.path.expanduser(name) for name in names if "\0" not in name]  # noqa: PTH111
     return list(filter(os.path.isfile, paths))
+
+
+def _named(name: str, value: Any, error: InputError) -> InputError:
+    """A channel that is a bare word, and no file, was probably meant for a model."""
+    word = isinstance(value, str) and re.fullmatch(r"[\w-]+(:.*)?", value) and "no such file" in str(error)
+    hint = f", and no model: use {', '.join(MODELS)}, or 1 for noise alone"
+    return InputError(f"{name}: {error}" + hint * bool(word and name.endswith("channel")))
 
 
 def _numbers(value: Any) -> Any:

@@ -14,8 +14,9 @@ from streamproc.mimo.transceiver import as_root, root_of
 from streamproc.modulation.constellation import Constellation
 from streamproc.modulation.qam import as_qams
 from streamproc.scenarios.channel_models import names_model
-from streamproc.scenarios.matrix_values import matrix_value, names_points, read_points
+from streamproc.scenarios.matrix_values import matrix_value
 from streamproc.scenarios.network import AUTO, GAUSSIAN, Member
+from streamproc.scenarios.points import names_points, read_points
 from streamproc.scenarios.scenario import Scenario, User
 from streamproc.scenarios.scenario_file import TRANSMIT, is_identity
 from streamproc.values import Complex

@@ -13,7 +13,8 @@ from streamproc.errors import InputError
 from streamproc.formats.text import read_text
 from streamproc.limits import MAX_USERS
 from streamproc.scenarios.channel_models import names_model
-from streamproc.scenarios.matrix_values import files_named, matrix_value, names_points, read_points
+from streamproc.scenarios.matrix_values import files_named, matrix_value
+from streamproc.scenarios.points import names_points, read_points
 from streamproc.scenarios.scenario import Primary, Scenario, User
 from streamproc.values import as_count
 

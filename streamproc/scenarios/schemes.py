@@ -11,6 +11,8 @@ SCHEMES = (*transceiver.SCHEMES, ML, ALAMOUTI)
 
 def as_scheme(name: object) -> str:
     if (plain := plain_name(name)) not in SCHEMES:
+        if "," in str(plain):
+            raise InputError(f"scheme takes one name, not {name!r}: sweep and capacity compare a list")
         raise InputError(f"unknown scheme {plain!r}: use {', '.join(SCHEMES)}")
     return str(plain)
 

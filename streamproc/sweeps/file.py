@@ -35,7 +35,7 @@ class SweepFile:
 
     def __init__(self, path: Path, subject: Subject, axis: str) -> None:
         self.path = path
-        saved = _read(path) if path.exists() else {}
+        saved = _read(path, ", so it is left as it is") if path.exists() else {}
         self._header: dict[str, Any] = {"kind": KIND, "format": FORMAT, "seed": subject.seed}
         self._header |= {
             "schemes": subject.schemes,
@@ -167,17 +167,18 @@ def _has_kind(text: str) -> bool:
     return text.lstrip().startswith("{") and bool(re.search(rf'"kind"\s*:\s*"{KIND}"', text))
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path, kept: str = "") -> dict[str, Any]:
+    """`kept` ends a refusal, for one who meant to write the file."""
     text = read_text(path)
     try:
         saved = json.loads(text)
     except (ValueError, RecursionError):
         if _has_kind(text):
             fault = "damaged or has been edited" if text.count("{") <= text.count("}") else "cut short"
-            raise InputError(f"{path} is a sweep's file that is {fault}, so it is left as it is") from None
+            raise InputError(f"{path} is a sweep's file that is {fault}{kept}") from None
         saved = None
     if not isinstance(saved, dict) or saved.get("kind") != KIND:
-        raise InputError(f"{path} is not a file that a sweep wrote with --out, so it is left as it is")
+        raise InputError(f"{path} is not a file that a sweep wrote with --out{kept}")
     if saved.get("format") not in list(DIGESTED):
         raise InputError(
             f"{path} has format {saved.get('format')!r}, but this streamproc reads formats up to {FORMAT}"

@@ -195,7 +195,13 @@ def test_a_full_disk_is_named_for_each_file_and_the_points_are_printed(cli, monk
         ("run --seed -1", "seed must be at least 0"),
         ("run --plot r.jpg", ".png, .pdf or .svg"),
         ("run --vector 5", "--vector"),
-        ("run --send H.csv", "go together"),
+        ("run --send H.csv", "go together: add --receive"),
+        ("run --send H.csv --receive got --vectors 5", "takes no --vectors"),
+        ("run --snr 0:5:20", "sweep takes a range"),
+        ("run --snr 20dB", "'20dB' is not a number: give one, with no unit"),
+        ("run --scheme zf,mmse", "sweep and capacity compare a list"),
+        ("run --channel awgn", "or 1 for noise alone"),
+        ("run --channel raleigh:4x4", "no model: use rayleigh"),
         ("run --send H.csv --receive H.csv", "--receive would overwrite"),
         ("run --send missing --receive got", "missing: no such file"),
         ("sweep", "--snr"),
@@ -233,3 +239,9 @@ def test_the_recipes_run(cli):
         short = re.sub(r"(--snr|--ebn0) \S+", r"\1 10", command).split()
         assert cli(*short, "--draws" if "capacity" in short else "--vectors", 10).status == 0
         assert f"(images/{picture})" in page
+
+
+def test_capacity_s_help_leaves_out_what_plays_no_part(cli):
+    shown = cli("capacity", "--help").out
+    assert "--outage" in shown and not re.search("--ebn0|--code|--modulation", shown)
+    assert "--code-rate" in cli("sweep", "--help").out

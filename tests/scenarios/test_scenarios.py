@@ -207,3 +207,15 @@ def test_a_bare_complex_number_is_told_to_take_quotes(tmp_path):
     (tmp_path / "link.toml").write_text("channel = [[1, 1-0.5j], [0, 1]]")
     with pytest.raises(sp.InputError, match="complex number in quotes"):
         sp.load_scenario(tmp_path / "link.toml")
+
+
+@pytest.mark.parametrize(
+    ("header", "mark"), [("", ","), ("I,Q\n", ","), ("# re im\n", " "), ("Real;Imag\n", ";")]
+)
+def test_points_in_columns_of_i_and_q(tmp_path, header, mark):
+    link = Scenario(channel=1, modulation=str(file := tmp_path / "points.csv"))
+    file.write_text(header + "1,1\n-1,1\n-1,-1\n1,-3\n".replace(",", mark))
+    assert check(link).users[0].modulation == sp.Constellation([1 + 1j, -1 + 1j, -1 - 1j, 1 - 3j])
+    file.write_text(header + "1,inf\n-1,1\n".replace(",", mark))
+    with pytest.raises(InputError, match="must be finite"):
+        check(link)
