@@ -10,7 +10,6 @@ MEMORY = 5.0, 16.0  # symbols: the least and the most
 HASTE = 3.0
 NEIGHBOURS = 8  # carriers on each side over which the noise is averaged
 TONE = 4.0  # standard deviations above its neighbours' noise: a carrier has an interferer of its own
-CHANCE_GAIN = 8.0  # times the variance of an entry of H
 NOISE_FLOOR = 1e-12  # keeps S_z invertible when a channel is digitally silent
 DYNAMIC_RANGE = 1e-6  # and when one channel is a copy of the other
 
@@ -23,17 +22,18 @@ class Sounding:
     Attributes:
         channel: H, (carriers, receive, transmit).
         noise: S_z, (carriers, receive, receive). It includes distortion, and echoes past the prefix.
-        faintest: the SNR for unit power below which an eigen-channel may be nothing but the error of H.
+        error: at first, the error of H has E ‖ΔH‖² = error · tr S_z.
     """
 
     def __init__(self, sent: Array, heard: Array) -> None:
         x, y = (spectra.swapaxes(0, 1).astype(complex) for spectra in (sent, heard))
-        self._symbols, self._energy = float(x.shape[-1]), gram(x)
+        self._energy = gram(x)
         self.channel = adjoint(np.linalg.solve(self._energy, x @ adjoint(y)))
-        self._floor = self._energy / (4 * self._symbols)  # holds H still in directions that are not sent
-        self.faintest = CHANCE_GAIN / float(self._energy[0, 0, 0].real)
+        self._floor = self._energy / (4 * x.shape[2])  # holds H still in directions that are not sent
+        self.error = float(trace(np.linalg.inv(self._energy[0])))
         self._memory, self._step = MEMORY[1], np.zeros_like(self.channel)
-        self._freedom = self._symbols - x.shape[1]
+        self._symbols = x.shape[1] / (self.error * float(np.mean(np.abs(x) ** 2)))  # as many orthogonal ones
+        self._freedom = float(x.shape[2] - x.shape[1])
         self._scatter = gram(y - self.channel @ x) / self._freedom
         self.noise = self._smoothed()
 

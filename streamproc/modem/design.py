@@ -19,6 +19,7 @@ from streamproc.values import Array, Complex, Real
 TARGET_BLER = 1e-4  # a file waits a whole round trip for a block that fails near its end
 GAP = 2.0  # about how much more SNR the code needs than Shannon's limit
 BEST_SNR = 1e6  # the receiver's resampler allows little more
+CHANCE = 4.0  # times the error of H: a gain below this may be nothing else
 FLUKES = 0.02  # the share of carriers on which an eigen-channel that is not there may seem to be
 PILOTS = 20  # carriers, at least
 PILOT_SPACING = 64
@@ -57,7 +58,7 @@ class ModemDesign:
 def eigen_channels(sounding: Sounding) -> tuple[Real, Complex]:
     """Their SNRs for unit power, (carriers, eigen-channels), and their directions at the transmitter."""
     link = transceive(sounding.channel, sounding.noise, np.eye(CHANNELS, dtype=complex), 0, "diagonal")
-    heard = link.snr > sounding.faintest
+    heard = link.snr > CHANCE * sounding.error
     return link.snr * (heard & (heard.mean(axis=0) > FLUKES)), link.precoder
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from streamproc.channels.grid import OfdmGrid
 from streamproc.channels.sounding import Sounding
 from streamproc.mimo.algebra import row_power, trace
-from streamproc.modem.bursts import CHANNELS, PROBE_SYMBOLS, Plan, advance_of, carrier_power, grid_of
+from streamproc.modem.bursts import Plan, advance_of, carrier_power, grid_of
 from streamproc.modem.design import BEST_SNR, GAP, eigen_channels
 from streamproc.modulation.constellation import MAX_BITS
 from streamproc.values import Array
@@ -40,12 +40,11 @@ class Echoes:
 
     def suspected(self, level: float) -> bool:
         """Whether echoes may matter at this level: H has more at long delays than its own error explains."""
-        grid, gain = self._plan.grid, 10 ** (max(level - self._plan.level, 0) / 10)
+        grid, sounding, gain = self._plan.grid, self._sounding, 10 ** (max(level - self._plan.level, 0) / 10)
         window, early = np.blackman(grid.carriers), grid.prefix * grid.carriers // grid.size
-        delays = np.fft.ifft(window[:, None, None] * self._sounding.channel, axis=0, norm="ortho")
-        late = row_power(delays[early:-early]).sum(axis=1).mean() * carrier_power(grid, self._plan.level)
-        error = CHANNELS / PROBE_SYMBOLS
-        over = late / np.mean(window**2 * trace(self._sounding.noise)) - error * (1 + DOUBT)
+        delays = np.fft.ifft(window[:, None, None] * sounding.channel, axis=0, norm="ortho")
+        late = row_power(delays[early:-early]).sum(axis=1).mean() / np.mean(window**2 * trace(sounding.noise))
+        over = (late - sounding.error * (1 + DOUBT)) * carrier_power(grid, self._plan.level)
         faint = np.quantile(self._snr[:, 0], 0.75) < FAINT
         return bool(over > max(AUDIBLE / gain, self._snr.mean() / BEST_SNR) or (faint and gain > 1))
 

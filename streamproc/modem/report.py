@@ -107,30 +107,19 @@ class AudioReport(Tabular):
     def tables(self) -> list[Table]:
         if self.spectrum is None:
             return [Table("The channel is not measured yet.", [], [])]
-        rows = [
-            [side, *(cell(value, ".1f") for value in (*gains, noise))]
-            for side, gains, noise in zip(
-                SIDES, self.spectrum.gain_db, self.spectrum.noise_dbfs, strict=False
-            )
-        ]
+        inputs = zip(SIDES, self.spectrum.gain_db, self.spectrum.noise_dbfs, strict=False)
         channel = Table(
             f"Channel at {self.sample_rate / 1e3:g} kHz, clock offset {cell(self.clock_ppm, '+.1f')} ppm",
             ["input", "from left dB", "from right dB", "noise dBFS"],
-            rows,
-            [
-                f"Level: {self.level_dbfs:g} dBFS, {REASONS[self.level_reason]}. "
-                f"FFT: {self.fft_size:,} points, with a prefix of {self.prefix:,}."
-            ],
+            [[side, *(cell(value, ".1f") for value in (*gains, noise))] for side, gains, noise in inputs],
         )
         notes = [
+            f"Level: {self.level_dbfs:g} dBFS, {REASONS[self.level_reason]}.",
+            f"FFT: {self.fft_size} points, with a prefix of {self.prefix}.",
             f"Packets: {self.packets:,}, of which {self.bad_packets:,} bad. "
-            f"Dropouts: {self.dropouts:,}, which cost {self.lost_symbols:,} OFDM symbols."
+            f"Dropouts: {self.dropouts:,}, which cost {self.lost_symbols:,} OFDM symbols.",
         ]
         if self.data is not None:
             notes.append(f"The file's {len(self.data):,} bytes arrived, and its SHA-256 matches.")
-        return [
-            channel,
-            stream_table(self.headline, self.streams),
-            *code_tables(self.streams),
-            Table("", [], [], notes),
-        ]
+        streams = stream_table(self.headline, self.streams)
+        return [channel, streams, *code_tables(self.streams), Table("", [], [], notes)]

@@ -10,7 +10,7 @@ from streamproc.channels.sounding import Sounding
 from streamproc.devices.tape import TAPS, Tape
 from streamproc.mimo.algebra import hermitian_power, row_power
 from streamproc.modem.bursts import CHANNELS, PROBE_SYMBOLS, Burst, Plan, advance_of
-from streamproc.modem.timing import Clock, find_in, lags_of
+from streamproc.modem.timing import Clock, find_in, lags_of, slips_in
 from streamproc.values import Array, Real
 
 TAPE = 1 << 19  # samples: more than the longest probe
@@ -93,28 +93,40 @@ class Synchronizer:
         return self.tape.at(clock.time(burst.start) + clock.ratio * samples)
 
     def _probe(self, burst: Burst) -> Heard:
-        """Its halves differ only by the drift of clock and gain, and by noise."""
-        grid, clock, half = burst.plan.grid, self.clock, PROBE_SYMBOLS // 2
-        cover = burst.known[0] / np.abs(burst.known[0])
+        """It survives one slip, or one ruined symbol."""
+        steps, start = np.zeros(PROBE_SYMBOLS - 1), self.clock.time(burst.start)
+        clock, spectra, scatter = self._aligned(burst, steps)
+        if (slips := slips_in(spectra, burst.known, burst.plan.grid)).any():
+            repaired = self._aligned(burst, slips)
+            if np.median(repaired[-1]) < 1.2 * np.median(scatter):
+                steps, (clock, spectra, scatter) = slips, repaired
+        worst = (scatter == scatter.max()) & steps.any()
+        clean, sounding = np.tile((scatter < 3 * scatter.min() + 1e-9) & ~worst, 2), None
+        muted = _has_silence(self._read(burst, clock)[:, burst.plan.grid.size :])
+        if clean.mean() > 0.5 and abs(clock.ratio - 1) < MAX_OFFSET and not (muted and clean.all()):
+            beside = np.convolve(steps != 0, [True, True])  # of a pair that differs, this symbol is to blame
+            clean |= ~beside & (beside & ~clean).any()
+            self._sounding = sounding = Sounding(burst.known[..., clean], spectra[..., clean])
+            self.clock = clock = Clock(burst.end, clock.time(burst.end + steps.sum()), clock.ratio)
+            self.clock_ppm, self._gain, self._steady = (clock.ratio - 1) * 1e6, 1.0, False
+        times = clock.time(burst.start) + clock.ratio * np.arange(burst.plan.samples + burst.plan.rest)
+        return Heard(burst, start, self.tape.at(times), sounding)
+
+    def _aligned(self, burst: Burst, steps: Real) -> tuple[Clock, Array, Real]:
+        """Undo the drift of clock and gain between a probe's halves. Then how do their symbols differ?"""
+        grid, clock, half, lags = burst.plan.grid, self.clock, PROBE_SYMBOLS // 2, np.r_[0, steps.cumsum()]
         for _ in range(4):  # an offset blurs the carriers, so measure again without it
-            spectra = grid.demodulate(sound := self._read(burst, clock), advance_of(grid))
-            early, late = np.split(spectra / cover, 2, axis=-1)
-            products = (late * early.conj()).sum(axis=(0, 2))
-            (lag,), _ = lags_of(products[None] / np.sqrt(np.abs(products) + 1e-30), grid.bins, grid)
-            clock = replace(clock, ratio=clock.ratio * (1 + lag / (half * grid.symbol_samples)))
+            spectra = grid.demodulate(self._read(burst, clock, lags), advance_of(grid))
+            early, late = np.split((spectra / burst.known[0]).T, 2)
+            products = np.vecdot(early, late)
+            lag = np.median(lags_of(products / np.sqrt(np.abs(products) + 1e-30), grid.bins, grid)[0])
+            clock = replace(clock, ratio=clock.ratio * (1 + float(lag) / (half * grid.symbol_samples)))
             if abs(lag) < 1e-3:
                 break
-        rise = np.sqrt((np.vdot(late, late).real + 1e-30) / (np.vdot(early, early).real + 1e-30))
-        scatter = np.median(row_power((late - rise * early).T), axis=1)
-        sounding = None
-        if scatter.max() < 3 * scatter.min() + 1e-9 and abs(clock.ratio - 1) < MAX_OFFSET and 0.5 < rise < 2:
-            sounding = Sounding(
-                burst.known, spectra / rise ** (np.arange(1 - 2 * half, 2 * half, 2) / half / 2)
-            )
-            self.clock, self._sounding, self._gain, self._steady = clock, sounding, 1.0, False
-            self.clock_ppm = (clock.ratio - 1) * 1e6
-        rest = self.tape.at(clock.time(burst.end) + clock.ratio * np.arange(burst.plan.rest))
-        return Heard(burst, clock.time(burst.start), np.hstack([sound, rest]), sounding)
+        before, after = (row_power(part).sum(axis=1) + 1e-9 for part in (early, late))
+        rise = np.median(np.sqrt(after / before))
+        gains = rise ** ((np.arange(PROBE_SYMBOLS) + 0.5) / half - 1)
+        return clock, spectra / gains, np.median(row_power(late - rise * early), axis=1)
 
     def _data(self, burst: Burst) -> Heard | None:
         clock, start = self.clock, self.clock.time(burst.start)
@@ -132,8 +144,7 @@ class Synchronizer:
             self._follow(burst, lags, fits, slipped or self._jumped)
             self._gain = gains[fits][-1]
         self._steady = fits[-1]
-        loudness = (np.diff(sound, prepend=0) ** 2).reshape(CHANNELS, -1, SILENCE).mean(axis=(0, 2))
-        muted = not fits.all() and loudness.min() < loudness.mean() / 50
+        muted = not fits.all() and _has_silence(sound)
         sound = self._read(burst, clock, lags) / np.float32(gains).repeat(burst.plan.grid.symbol_samples)
         return Heard(
             burst, start, sound, self._sounding, misfit, self._jumped or slipped or muted, self._missed
@@ -167,3 +178,8 @@ class Synchronizer:
         drift = CLOCK_GAIN * lag / (played - clock.played) if self._steady and not slipped else 0
         self.clock = Clock(played, clock.time(played + lag), clock.ratio * (1 + drift))
         self.clock_ppm = (self.clock.ratio - 1) * 1e6
+
+
+def _has_silence(sound: Array) -> bool:
+    loudness = (np.diff(sound, prepend=0) ** 2).reshape(CHANNELS, -1, SILENCE).mean(axis=(0, 2))
+    return bool(loudness.min() < loudness.mean() / 50)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from streamproc.channels.grid import OfdmGrid
 from streamproc.values import Array, Real
@@ -25,8 +26,6 @@ class Clock:
 
 def find_in(track: Array, sound: Array) -> int | None:
     """The place in `track` at which `sound` begins, through an unknown channel. Both are (channels, n)."""
-    from scipy import fft
-
     track, sound = np.diff(track), np.diff(sound)  # rids them of hum
     length = sound.shape[1]
     size = fft.next_fast_len(track.shape[1] + length, real=True)
@@ -56,3 +55,12 @@ def lags_of(products: Array, bins: Array, grid: OfdmGrid) -> tuple[Real, Array]:
         turned = products * np.exp(1j * np.outer(lags, omega))
         lags -= np.clip(turned.imag @ omega / np.maximum(turned.real @ omega**2, 1e-300), -0.25, 0.25)
     return lags, turned
+
+
+def slips_in(heard: Array, sent: Array, grid: OfdmGrid) -> Real:
+    """The whole samples gained between neighbouring symbols, from where each one's strongest path lies."""
+    products = (heard[:, None] * sent.conj()).transpose(3, 0, 1, 2).astype(np.complex64)
+    paths = (np.abs(fft.ifft(symbol, 2 * OVERSAMPLING * grid.size)) ** 2 for symbol in products)
+    peaks = [fft.fftshift(path.sum(axis=(0, 1))).argmax() for path in paths]
+    offsets = (peaks - np.median(np.diff(peaks)) * np.arange(len(peaks))) / (2 * OVERSAMPLING)
+    return np.diff(np.rint(offsets - np.sort(offsets)[len(peaks) // 2]))

@@ -154,11 +154,20 @@ def test_a_dropout_is_counted_apart_from_the_ber_and_costs_no_bytes(kind, start,
     assert_as_predicted(report)
 
 
-@pytest.mark.parametrize("start", [1000, 7000, 12_000])
-def test_a_slip_in_a_probe_does_not_spoil_the_design(start):
-    report = run(dropout("gap", start, 2), sp.SimulatedCable("crosstalk"), seconds=0.1)
-    assert report.capacity == pytest.approx(454e3, rel=0.02)
-    assert report.startup_seconds < 1 and report.dropouts == 0
+@pytest.mark.parametrize(
+    ("kind", "start", "length", "startup"),
+    [
+        ("gap", 1000, 2, 0.4),
+        ("cut", 9500, 1, 0.4),
+        ("gap", 6350, 1, 0.4),
+        ("gap", 12_000, 40, 0.4),
+        ("mute", 3000, 4000, 0.8),
+    ],
+)
+def test_a_slip_in_a_probe_spoils_no_design_and_a_small_one_costs_no_time(kind, start, length, startup):
+    report = run(dropout(kind, start, length), sp.SimulatedCable("crosstalk"), seconds=0.1)
+    assert report.capacity == pytest.approx(454e3, rel=0.03)
+    assert report.startup_seconds < startup and report.dropouts == 0
 
 
 def test_a_step_in_gain_is_followed_and_is_no_dropout():
