@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 COLOURS = "#1f77b4", "#ff7f0e"
 REACH = 1.5  # of a constellation's axes
+SYMBOLS = 5000  # in it: drawing holds the GIL, which a sound device's callback needs
 
 
 def plot_audio(report: "AudioReport") -> "Figure":
@@ -27,13 +28,15 @@ def plot_audio(report: "AudioReport") -> "Figure":
     kilohertz = spectrum.frequencies / 1e3
     for k, colour in enumerate(COLOURS):
         name = f"eigen-channel {k + 1}"
-        axes["snr"].plot(kilohertz, in_db(spectrum.measured_snr[k]), ".", color=colour, markersize=2)
-        axes["snr"].plot(kilohertz, in_db(spectrum.snr[k]), color=colour, linewidth=1, label=name)
-        axes["bits"].step(kilohertz, spectrum.bits[k], where="mid", color=colour, linewidth=1)
+        axes["snr"].plot(
+            kilohertz, in_db(spectrum.measured_snr[k]), ".", color=colour, markersize=1, alpha=0.4
+        )
+        axes["snr"].plot(kilohertz, in_db(spectrum.snr[k]), color=colour, linewidth=0.5, label=name)
+        axes["bits"].plot(kilohertz, spectrum.bits[k], ls="", marker=2 + k, color=colour, markersize=3)
         caption, symbols = constellation(spectrum, k)
         axes[str(k)].plot(symbols.real, symbols.imag, ".", color=colour, markersize=1, rasterized=True)
         axes[str(k)].set(xlim=(-REACH, REACH), ylim=(-REACH, REACH), aspect="equal")
-        axes[str(k)].set_title(caption, fontsize="medium")
+        axes[str(k)].set_title(caption, fontsize="small")
     axes["snr"].set(ylabel="SNR, dB (line: predicted, dots: measured)")
     axes["snr"].legend()
     axes["bits"].set(xlabel="frequency, kHz", ylabel="bits per symbol", ylim=(-0.5, MAX_BITS + 0.5))
@@ -50,7 +53,7 @@ def constellation(spectrum: "Spectrum", stream: int) -> tuple[str, Array]:
     carriers = (spectrum.bits[stream] == qam.bits) & (qam.bits > 0)
     usage = f"{qam.name} on {carriers.sum()} carriers" if qam.bits else "off"
     symbols = spectrum.estimates[stream, carriers].T.ravel()
-    return f"eigen-channel {stream + 1}: {usage}", symbols[np.isfinite(symbols)]
+    return f"eigen-channel {stream + 1}: {usage}", symbols[np.isfinite(symbols)][-SYMBOLS:]
 
 
 def in_db(ratios: Real) -> Real:

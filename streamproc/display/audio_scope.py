@@ -8,7 +8,7 @@ from streamproc.display.window import qt_application
 from streamproc.modem.report import AudioReport, Spectrum
 from streamproc.modulation.constellation import MAX_BITS
 
-SYMBOLS = 5000  # drawing holds the GIL, which the sound device's callback needs
+CARRIERS = 800  # about as many are drawn, or a room's would hold up the sound
 
 
 class AudioScope:
@@ -51,16 +51,17 @@ class _Traces:
         self._plane, self._stream, colour = plane, stream, COLOURS[stream]
         dots = {"pen": None, "symbol": "s", "symbolSize": 2, "symbolPen": None, "symbolBrush": colour}
         self._predicted, self._measured = snr.plot(pen=colour, connect="finite"), snr.plot(**dots)
-        self._bits, self._symbols = bits.plot(pen=colour), plane.plot(**dots)
+        self._bits, self._symbols = bits.plot(**dots), plane.plot(**dots)
         plane.setAspectLocked()
         plane.setRange(xRange=(-REACH, REACH), yRange=(-REACH, REACH))
 
     def show(self, spectrum: Spectrum) -> None:
-        k, kilohertz = self._stream, spectrum.frequencies / 1e3
-        measured = spectrum.measured_snr[k] > 0
-        self._predicted.setData(kilohertz, in_db(spectrum.snr[k]))
-        self._measured.setData(kilohertz[measured], in_db(spectrum.measured_snr[k, measured]))
-        self._bits.setData(kilohertz, spectrum.bits[k])
+        every = slice(None, None, max(len(spectrum.frequencies) // CARRIERS, 1))
+        k, kilohertz = self._stream, spectrum.frequencies[every] / 1e3
+        measured = spectrum.measured_snr[k, every]
+        self._predicted.setData(kilohertz, in_db(spectrum.snr[k, every]))
+        self._measured.setData(kilohertz[measured > 0], in_db(measured[measured > 0]))
+        self._bits.setData(kilohertz, spectrum.bits[k, every])
         caption, symbols = constellation(spectrum, k)
-        self._symbols.setData(symbols[-SYMBOLS:].real, symbols[-SYMBOLS:].imag)
+        self._symbols.setData(symbols.real, symbols.imag)
         self._plane.setTitle(caption, size="9pt")

@@ -68,7 +68,7 @@ class Control:
         plan, sounding = heard.burst.plan, heard.sounding
         if plan is not self.plan or not (plan.design and sounding):  # a change is on its way
             return
-        self._poor = self._poor + 1 if failed > POOR and not heard.interrupted else 0
+        self._poor = self._poor + 1 if failed > POOR and not (heard.interrupted or heard.shifted) else 0
         if clipped and self._automatic and plan.level - 2 >= LOWEST_LEVEL:
             self.reason = "clipping"
             self._send(sounding, plan.grid, plan.level - 2)

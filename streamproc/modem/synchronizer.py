@@ -32,6 +32,7 @@ class Heard:
     misfit: Real = field(default_factory=lambda: np.ones(1))  # each symbol's noise over what was expected
     interrupted: bool = False  # sound was lost or gained in this burst, or since the one before
     missed: tuple[Plan, ...] = ()  # the bursts since the one before
+    shifted: bool = False  # its pilots moved: in a run of slips, no symbol fits well enough to prove one
 
 
 class Synchronizer:
@@ -47,7 +48,7 @@ class Synchronizer:
         self._found = False  # a search vouches for the next burst
         self._jumped = False
         self._missed: tuple[Plan, ...] = ()
-        self._gain = 1.0
+        self._gain, self._lag = 1.0, 0.0
         self._steady = False  # the clock was set by the pilots of the last symbol
 
     def bursts(self) -> Iterator[Heard]:
@@ -143,12 +144,12 @@ class Synchronizer:
         if fits.any():
             self._follow(burst, lags, fits, slipped or self._jumped)
             self._gain = gains[fits][-1]
-        self._steady = fits[-1]
+        shifted = bool((np.abs(lags[matched] - self._lag) > 2 * SLIP).any())
+        self._steady, self._lag = fits[-1], 0.0 if fits[-1] else lags[-1]
         muted = not fits.all() and _has_silence(sound)
         sound = self._read(burst, clock, lags) / np.float32(gains).repeat(burst.plan.grid.symbol_samples)
-        return Heard(
-            burst, start, sound, self._sounding, misfit, self._jumped or slipped or muted, self._missed
-        )
+        interrupted = self._jumped or slipped or muted
+        return Heard(burst, start, sound, self._sounding, misfit, interrupted, self._missed, shifted)
 
     def _pilots(self, burst: Burst, sound: Array) -> tuple[Real, Real, Real, Array]:
         """Each symbol's lag, gain and misfit, and whether its pilots are there at all."""

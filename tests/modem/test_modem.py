@@ -170,6 +170,15 @@ def test_a_slip_in_a_probe_spoils_no_design_and_a_small_one_costs_no_time(kind, 
     assert report.startup_seconds < startup and report.dropouts == 0
 
 
+def test_slips_in_burst_after_burst_of_a_room_are_not_taken_for_a_new_channel():
+    def slip(sound, times):
+        return np.repeat(sound, 1 + 2 * np.isin(times, 205_000 + 20_480 * np.arange(4)), axis=1)
+
+    report = run(Fault(slip), sp.SimulatedCable("desk"), data=DATA[:50_000], level="auto")
+    assert (report.data, report.trainings) == (DATA[:50_000], 1)
+    assert report.bad_packets > 20 and report.dropouts
+
+
 def test_a_step_in_gain_is_followed_and_is_no_dropout():
     report = run(wire(), after(0.6, lambda sound: 1.41 * sound), data=DATA[:40_000])
     assert (report.data, report.dropouts, report.trainings) == (DATA[:40_000], 0, 1)
