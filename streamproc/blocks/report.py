@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 from streamproc.modulation.loading import ADAPTIVE
 from streamproc.tables import Table, Tabular, cell, table_of
 
-INEXACT_NOTE = "~ theory takes interference to be Gaussian, so it is not exact."
+INEXACT_NOTE = "~ theory is not exact here: it takes interference and distortion to be Gaussian noise."
 BOUND_NOTE = (
     "≥ theory assumes correct past decisions, so it is a lower bound, which can be far too low. "
     "It also takes interference to be Gaussian, so a stream decided early can fall a little below it."
@@ -233,13 +233,15 @@ def _modulation_cell(stream: StreamReport) -> str:
 
 
 def _share_cell(share: float | None, interval: tuple[float, float]) -> str:
-    """With no errors, all that is known is an upper bound."""
-    return f"<{interval[1]:.2e}" if share == 0 else cell(share, ".3e")
+    """With no errors, all that is known is an upper bound, unless there are too few trials for one."""
+    if share == 0:
+        return f"<{interval[1]:.2e}" if interval[1] < 0.9995 else "0"
+    return cell(share, ".3e")
 
 
 def _range_cell(interval: tuple[float, float]) -> str:
     low, high = interval
-    return f"{format(low, '.3e') if low else 0} to {high:.3e}"
+    return f"{format(low, '.3e') if low > 1e-20 else 0} to {high:.3e}"
 
 
 def _percent(share: float) -> str:

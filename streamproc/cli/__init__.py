@@ -75,7 +75,8 @@ def streamproc(
 
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _say(record.getMessage())
+        if record.levelno < logging.ERROR:  # a graph logs its error if a wait is late, but ours always comes
+            _say(record.getMessage())
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:

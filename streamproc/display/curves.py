@@ -24,7 +24,7 @@ ERROR_RATES = {
 }
 QUANTITIES = ERROR_RATES | {"goodput": "goodput (bit/s/Hz)", "rate": "measured rate (bit/s/Hz)"}
 NOTHING = {"ber": "no bits were sent", "ser": "no symbol was wrong", "bler": "no blocks were sent"}
-ALL_STREAMS = "all streams"
+ALL_STREAMS, FIXED = "all streams", "fixed channel"
 LONGEST_MODULATIONS = 4  # more than so many are left out of titles
 DOTS, LONG, LONGER = (0, (0.5, 0.7)), (0, (1.5, 1)), (0, (4, 1))
 
@@ -97,14 +97,18 @@ def _families(reports: list[tuple[SweepReport, str | None]]) -> tuple[list[_Fami
             points = of_scheme(report.points, scheme)
             given = name and joined(name, scheme if len(schemes) > 1 else "")
             antennas, _, channel = points[0].link.partition(", ")
+            channel = channel or FIXED * bool(antennas)
             found.append((given, points, (antennas, channel, _modulation(points), scheme)))
-    kinds = [set(filter(None, kind)) for kind in zip(*(facts for _, _, facts in found), strict=True)]
+    kinds = [set(kind) for kind in zip(*(facts for _, _, facts in found), strict=True)]
 
     def apart(facts: tuple[str, ...]) -> str:
-        return joined(*(fact for fact, kind in zip(facts, kinds, strict=True) if len(kind) > 1)) or facts[-1]
+        return (
+            joined(*(fact for fact, kind in zip(facts, kinds, strict=True) if len(kind - {""}) > 1))
+            or facts[-1]
+        )
 
     families = [_Family(given or apart(facts), points) for given, points, facts in found]
-    return families, joined(*(next(iter(kind)) for kind in kinds if len(kind) == 1))
+    return families, joined(*(next(iter(kind)) for kind in kinds if len(kind) == 1 and FIXED not in kind))
 
 
 def _modulation(points: list[SweepPoint]) -> str:

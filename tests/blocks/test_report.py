@@ -29,3 +29,7 @@ def test_a_code_gets_a_table_and_survives_json():
     coded = replace(STREAM, code=sp.CodeReport(150, 200, 5, 1, 0.2, (0.01, 0.7), 3, 0.004, 6.5))
     assert "1 0.750 5 1 2.000e-01 1.000e-02 to 7.000e-01 4.000e-03 6.5" in shown(coded)
     assert stream_from_dict(json.loads(json.dumps(asdict(coded)))) == coded
+
+
+def test_no_errors_in_too_few_trials_give_no_bound():
+    assert " 0 0 0 to 1.000e+00 " in shown(replace(STREAM, errors=0, ber=0.0, ber_interval=(0.0, 1.0)))

@@ -245,3 +245,17 @@ def test_capacity_s_help_leaves_out_what_plays_no_part(cli):
     shown = cli("capacity", "--help").out
     assert "--outage" in shown and not re.search("--ebn0|--code|--modulation", shown)
     assert "--code-rate" in cli("sweep", "--help").out
+
+
+def test_a_block_that_fails_before_the_command_waits_is_named_once(cli, monkeypatch):
+    def fail(*_):
+        raise sp.InputError("no luck")
+
+    def wait_late(graph, timeout=None, wait=sp.Flowgraph.wait):
+        graph._scheduler.done.wait()
+        graph._scheduler.log_unheard()
+        return wait(graph, timeout)
+
+    monkeypatch.setattr(sp.Slicer, "process", fail)
+    monkeypatch.setattr(sp.Flowgraph, "wait", wait_late)
+    assert cli("run", "--channel", "1").messages == ["streamproc: no luck"]

@@ -123,3 +123,10 @@ def test_a_capacity_curve_can_be_drawn_wherever_it_is_cut_short():
     for report in so_far[3:]:
         labels = sp.plot_capacity(report).axes[0].get_legend_handles_labels()[1]
         assert [label for label in labels if "capacity" in label] == ["capacity", "water-filled capacity"]
+
+
+def test_the_title_has_only_what_all_reports_share():
+    reports = [sp.sweep(sp.Scenario(channel=channel), [0], vectors=200) for channel in ("rayleigh:1x1", 1)]
+    axes = sp.plot_sweep(*reports).axes[0]
+    assert axes.get_title() == "1 receive × 1 transmit, qpsk, diagonal"
+    assert axes.get_legend_handles_labels()[1][:2] == ["Rayleigh fading", "fixed channel"]
