@@ -47,6 +47,11 @@ def assert_errors_fit(stream, ber):
     assert low <= stream.errors <= high
 
 
+def snr_spread_db(stream, vectors):
+    """A measured SNR's standard error. Its two powers have relative variances of at most 1 / n each, and the
+    square of its fitted gain 2 / (n SNR)."""
+    return 10 / math.log(10) * math.sqrt((2 + 2 / 10 ** (stream.snr_db / 10)) / vectors)
+
+
 def assert_snr_fits(stream, vectors):
-    """Signal and error powers are means of `vectors` terms, each with a relative spread of at most 1."""
-    assert abs(stream.measured_snr_db - stream.snr_db) < SIGMAS * 10 / math.log(10) * math.sqrt(2 / vectors)
+    assert abs(stream.measured_snr_db - stream.snr_db) < SIGMAS * snr_spread_db(stream, vectors)

@@ -14,7 +14,9 @@ PACKAGE = ROOT / "streamproc"
 
 def test_the_public_api_is_the_pinned_one():
     pinned, present = set(public_api.PINNED.read_text(encoding="utf-8").splitlines()), set(public_api.lines())
-    assert not pinned - set(public_api.kept()), "released names, arguments, defaults and flags must keep working"
+    assert not pinned - set(public_api.kept()), (
+        "released names, arguments, defaults and flags must keep working"
+    )
     assert not present - pinned, "pin what is new with: python tests/public_api.py"
 
 

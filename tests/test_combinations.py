@@ -3,6 +3,7 @@
 import itertools
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -72,6 +73,8 @@ def scenario(*features):
         channel = keys.pop("channel")
         crossed = [{2: H[1] / 4}, {1: H[2] / 4}] if keys["network"] == "interference" else [{}, {}]
         keys["users"] = [sp.User(channel, interference=paths) for paths in crossed]
+        if keys["covariance"]:  # so that the first user is heard above the second
+            keys["users"][0] = replace(keys["users"][0], covariance=4 * np.eye(2))
     if keys["covariance"] is None and ("network" in keys or "primaries" in keys):
         keys["coherence"] = 4000  # each draw needs a search
     return sp.Scenario(**keys)

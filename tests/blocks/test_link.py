@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from link_checks import snr_spread_db
 from slow_link import covariance, gaussian, sigmas
 
 import streamproc as sp
@@ -36,8 +37,7 @@ def test_ber_and_snr_agree_with_theory(order):
     assert sum(stream.errors > 100 for stream in streams) >= 2
     for stream in streams:
         assert sigmas(stream.errors, stream.bits, stream.ber_theory) < 4
-        # Signal and error power each have a relative variance of at most 1 / n.
-        assert stream.measured_snr_db == pytest.approx(stream.snr_db, abs=4 * 4.343 * np.sqrt(2 / 400_000))
+        assert stream.measured_snr_db == pytest.approx(stream.snr_db, abs=4 * snr_spread_db(stream, 400_000))
 
 
 def test_dropping_the_whitener_breaks_the_agreement():

@@ -121,7 +121,7 @@ def test_qam_with_few_errors_measures_the_predicted_snr(name):
 def test_theory_is_exact_only_without_assumptions(name, settings, exact):
     report = sp.simulate(example(name, **settings), 1000)
     assert [{stream.theory_exact for stream in user.streams} for user in report.users] == [{e} for e in exact]
-    assert ("not exact" in str(report)) == (not all(exact))
+    assert ("not exact" in str(report) or "lower bound" in str(report)) == (not all(exact))
 
 
 @pytest.mark.parametrize(

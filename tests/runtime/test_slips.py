@@ -106,13 +106,14 @@ def test_threads_limits_blas_while_the_graph_runs():
     with ThreadPoolExecutor(1) as other:  # threadpoolctl leaves a limit to its thread while that lives
         limits = other.submit(threadpool_limits, 2, "blas").result()
     with limits:
+        free = blas_counts()  # a library that was built without threads stays at 1
         first, second = blas_threads(1), blas_threads(1)  # two graphs that end in the order they began
         first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
         assert blas_counts() == {1}
         second.__exit__(None, None, None)
         graph.run(1, threads=1)
         graph.run(1, threads=8)
-        assert (seen, blas_counts()) == ([{1}, {2}], {2})
+        assert (seen, blas_counts()) == ([{1}, free], free) and 2 in free
 
 
 def test_a_block_s_random_numbers_depend_on_position_alone():
