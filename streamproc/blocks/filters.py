@@ -23,10 +23,14 @@ class PolyphaseFilter(Block):
     """What the filter and the resampler share: taps at `up` times the input rate."""
 
     def __init__(self, taps: ArrayLike, up: int, down: int) -> None:
-        self.stateless = type(self).process is PolyphaseFilter.process  # a subclass's own may keep state
+        # A subclass's own `process` may keep state, and expects frames with no history.
+        self.stateless = type(self).process is PolyphaseFilter.process
         common = math.gcd(up, down)
         self._taps = _as_taps(taps)
-        self.input = self.add_input(rate=down // common, history=branch_length(len(self._taps), up) - 1)
+        self._memory = branch_length(len(self._taps), up) - 1
+        self._past: Array = np.empty((0, 0), SIGNAL)
+        self._next = -1
+        self.input = self.add_input(rate=down // common, history=self._memory if self.stateless else 0)
         self.output = self.add_output(rate=up // common)
         self._factors, self._filter = (up, down), polyphase()
         self.taps = self._taps
@@ -45,12 +49,20 @@ class PolyphaseFilter(Block):
         self._branches = [branches(part, *self._factors, self.output.rate) for part in parts]
         self._taps = values
 
-    def process(self, x: Array, out: Array) -> None:
+    def process(self, frame: Array, out: Array) -> None:
+        x = frame if self.input.history == self._memory else self._with_past(frame)
         (weights, first), *imaginary = self._branches
         self._filter(x, weights, first, self.input.rate, out)
         for weights, first in imaginary:
             self._filter(x, weights, first, self.input.rate, part := np.empty_like(out))
             out += 1j * part
+
+    def _with_past(self, frame: Array) -> Array:
+        if self.position != self._next or len(frame) != len(self._past):  # a new signal
+            self._past = np.zeros((len(frame), self._memory), SIGNAL)
+        x = np.concatenate([self._past, frame], axis=1)
+        self._past, self._next = x[:, frame.shape[1] :].copy(), self.position + frame.shape[1]
+        return x
 
 
 class FirFilter(PolyphaseFilter):

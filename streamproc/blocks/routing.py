@@ -38,7 +38,8 @@ class Delay(Block):
 
     def __init__(self, samples: int) -> None:
         self.tag_delay = as_count("samples", samples, least=0)
-        self.stateless = self.tag_delay <= LONGEST_HISTORY
+        # A subclass's own `process` may keep state, and expects frames with no history.
+        self.stateless = self.tag_delay <= LONGEST_HISTORY and type(self).process is Delay.process
         self.input = self.add_input(dtype=None, history=self.tag_delay if self.stateless else 0)
         self.output = self.add_output(dtype=None)
         self._ring: Array = np.empty((0, 0))

@@ -47,3 +47,18 @@ def test_a_split_must_account_for_every_stream():
 def test_bad_counts_are_refused(block, argument):
     with pytest.raises(sp.InputError):
         block(argument)
+
+
+@frame_sizes
+@pytest.mark.parametrize(("kind", "argument"), [(sp.Delay, 2), (sp.FirFilter, [0, 0, 1])])
+def test_a_subclass_s_own_process_gets_plain_frames_in_order(frame_size, kind, argument):
+    class Echo(kind):
+        def process(self, frame, out):
+            super().process(frame, out)
+            out += frame
+
+    echo = Echo(argument)
+    np.testing.assert_allclose(
+        sp.run_block(echo, X, frame_size=frame_size), X + np.pad(X, [(0, 0), (2, 0)])[:, :-2], atol=1e-6
+    )
+    assert not echo.stateless
