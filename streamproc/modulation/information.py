@@ -74,7 +74,7 @@ def _log_table(constellation: Constellation, modulo: bool) -> Real:
             )
             lost = np.logaddexp(0, -signs * llrs).sum(axis=1).reshape(len(points), -1) @ weights
         values.append(max(constellation.bits - lost.mean() / np.log(2), LEAST))
-    return np.interp(TABLE_DB, TABLE_DB[::2], np.log(values[1:]))
+    return np.asarray(np.interp(TABLE_DB, TABLE_DB[::2], np.log(values[1:])))
 
 
 @functools.cache
@@ -91,12 +91,12 @@ def _axis_table(levels: int, modulo: bool) -> tuple[Real, Real]:
         y = (np.arange(count) + 0.5) * reach / count
         copies = min(int(3 * spread / levels) + 1, 8) if modulo else 0
         offsets = (y[:, None] - places + 2 * levels * copy for copy in range(-copies, copies + 1))
-        density = sum(np.exp(-(offset**2 * snr).clip(max=80)) for offset in offsets)
+        density = np.asarray(sum(np.exp(-(offset**2 * snr).clip(max=80)) for offset in offsets))
         one, both = density @ ones, density.sum(axis=1, keepdims=True)
         shares = np.stack([one / both, 1 - one / both]).clip(1e-30)
         known = (1 + (shares * np.log2(shares)).sum(axis=0)).sum(axis=1)
         values.append(known @ both[:, 0] / both.sum() if not modulo or spread < levels else 0)
-    return decibels, np.log(np.clip(values, LEAST, None))
+    return decibels.astype(float), np.log(np.clip(values, LEAST, None))
 
 
 def _label_bits(labels: Array) -> Real:

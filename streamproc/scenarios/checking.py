@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,8 @@ def check(given: Scenario) -> Network:
     scenario, band = split_band(read_channels(given, notes))
     if code and isinstance(scenario.modulation, Default):
         scenario = replace(scenario, modulation=AUTO)
-    users = list(scenario.users) or [User(scenario.channel)]
+    flat: Any = scenario.channel  # of a wideband link, one that stands for a carrier
+    users = list(scenario.users) or [User(flat)]
     owners = [""] if kind == LINK else [f"user {k + 1}'s " for k in range(len(users))]
     channels = {(k, k): flat_channel(f"{owners[k]}channel", user.channel) for k, user in enumerate(users)}
     shapes: list[tuple[int, ...]] = [channel.shape[-2:] for channel in channels.values()]

@@ -49,6 +49,7 @@ class Coded(Payload):
 
     def detect(self, whitened: Output, channel: Changing) -> None:
         wires, modulation = self.wires, self.frame.modulation
+        assert isinstance(modulation, tuple)  # ml's does not follow the channel
         soft = wires.through(whitened, MlDetector(modulation, channel, soft=True))
         self._count([self._decoder(self.frame, soft)])
         wires.graph.connect(whitened, MlDetector(modulation, channel), self.meter)

@@ -13,6 +13,7 @@ from streamproc.runtime.ports import Output
 
 class Uncoded(Payload):
     meter: BerMeter
+    _qams: Any  # constellations, or a sequence of bits, which ml never has
 
     def _send(self, snr: Changing, metering: dict[str, Any]) -> None:
         qams, bits_for = self.loading.qams or (), self.loading.bits_for

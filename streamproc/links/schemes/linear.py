@@ -72,7 +72,11 @@ def _in_deciding_order(design: Transceiver) -> Transceiver:
     def columns(values: Array) -> Array:
         return np.take_along_axis(values, order if values.ndim == order.ndim else order[..., None, :], -1)
 
-    moved = {name: columns(getattr(design, name)) for name in ("precoder", "decoder", "gains", "snr")}
     return replace(
-        design, feedback=np.take_along_axis(columns(design.feedback), order[..., None], -2), **moved
+        design,
+        precoder=columns(design.precoder),
+        decoder=columns(design.decoder),
+        gains=columns(design.gains),
+        snr=columns(design.snr),
+        feedback=np.take_along_axis(columns(design.feedback), order[..., None], -2),
     )
