@@ -101,10 +101,10 @@ class Synchronizer:
             repaired = self._aligned(burst, slips)
             if np.median(repaired[-1]) < 1.2 * np.median(scatter):
                 steps, (clock, spectra, scatter) = slips, repaired
-        worst = (scatter == scatter.max()) & steps.any()
-        clean, sounding = np.tile((scatter < 3 * scatter.min() + 1e-9) & ~worst, 2), None
-        muted = _has_silence(self._read(burst, clock)[:, burst.plan.grid.size :])
-        if clean.mean() > 0.5 and abs(clock.ratio - 1) < MAX_OFFSET and not (muted and clean.all()):
+        differs, sounding = scatter > 3 * scatter.min() + 1e-9, None
+        clean = np.tile(~differs & ~((scatter == scatter.max()) & steps.any()), 2)
+        muted = _has_silence(self._read(burst, clock)[:, burst.plan.grid.size :])  # it may ruin all alike
+        if clean.mean() > 0.5 and abs(clock.ratio - 1) < MAX_OFFSET and (differs.any() or not muted):
             beside = np.convolve(steps != 0, [True, True])  # of a pair that differs, this symbol is to blame
             clean |= ~beside & (beside & ~clean).any()
             self._sounding = sounding = Sounding(burst.known[..., clean], spectra[..., clean])

@@ -63,4 +63,4 @@ def slips_in(heard: Array, sent: Array, grid: OfdmGrid) -> Real:
     paths = (np.abs(fft.ifft(symbol, 2 * OVERSAMPLING * grid.size)) ** 2 for symbol in products)
     peaks = [fft.fftshift(path.sum(axis=(0, 1))).argmax() for path in paths]
     offsets = (peaks - np.median(np.diff(peaks)) * np.arange(len(peaks))) / (2 * OVERSAMPLING)
-    return np.diff(np.rint(offsets - np.sort(offsets)[len(peaks) // 2]))
+    return np.asarray(np.diff(np.rint(offsets - np.sort(offsets)[len(peaks) // 2])))
