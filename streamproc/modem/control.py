@@ -24,6 +24,7 @@ LISTEN = 32768  # samples of rest after a probe that is to measure echoes
 RETRIES = 5  # of a probe that arrives damaged
 PROMISE = 0.85  # the share of a quiet probe's rate that the louder one must bear out
 POOR = 0.25  # the share of a burst's packets that fail
+TROUBLED = 6  # bursts in a row that seem to slip: more likely, the clock was measured wrongly
 LOWERINGS, LOWERING = 2, 3.0  # of the rate, each by so many dB at least, before the channel is measured again
 MOST_MARGIN = 12.0  # dB. It outlasts a new measurement, since the channel may still be moving
 CHANGED = 100.0  # a misfit that no lower rate is worth trying for
@@ -40,7 +41,7 @@ class Control:
         self._fresh = True  # no probe has been measured yet
         self._preamble: Plan | None = None
         self._margin = 0.0  # dB
-        self._retries = self._poor = self._lowerings = 0
+        self._retries = self._poor = self._troubled = self._lowerings = 0
         self.trainings = 0
         self.reason = "start" if automatic else "given"  # for the level
         self._order(Plan(grid_of(*SHAPES[0]), QUIET if automatic else level))
@@ -69,7 +70,10 @@ class Control:
         if plan is not self.plan or not (plan.design and sounding):  # a change is on its way
             return
         self._poor = self._poor + 1 if failed > POOR and not (heard.interrupted or heard.shifted) else 0
-        if clipped and self._automatic and plan.level - 2 >= LOWEST_LEVEL:
+        self._troubled = self._troubled + 1 if failed > POOR or heard.interrupted else 0
+        if self._troubled == TROUBLED:
+            self._measure_again()
+        elif clipped and self._automatic and plan.level - 2 >= LOWEST_LEVEL:
             self.reason = "clipping"
             self._send(sounding, plan.grid, plan.level - 2)
         elif self._poor == 2:  # one alone may be a click, or a slip that only the next burst shows
@@ -142,5 +146,5 @@ class Control:
         return design.payload > least
 
     def _order(self, plan: Plan) -> None:
-        self.plan, self._poor = plan, 0
+        self.plan, self._poor, self._troubled = plan, 0, 0
         self._orders.append(plan)

@@ -1,11 +1,13 @@
 """The whole modem, through modelled cables and rooms."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import streamproc as sp
+from streamproc.devices.cable import CableFilter, as_cable
 
 RATE = 48_000
 DATA = np.random.default_rng(0).bytes(400_000)
@@ -177,6 +179,14 @@ def test_slips_in_burst_after_burst_of_a_room_are_not_taken_for_a_new_channel():
     report = run(Fault(slip), sp.SimulatedCable("desk"), data=DATA[:50_000], level="auto")
     assert (report.data, report.trainings) == (DATA[:50_000], 1)
     assert report.bad_packets > 20 and report.dropouts
+
+
+def test_a_clock_that_turns_out_wrong_is_measured_again():
+    cables = CableFilter(as_cable("line")), CableFilter(replace(as_cable("line"), ppm=240))
+    switch = Fault(lambda sound, times: [cable(sound.T).T for cable in cables][int(times[0] > 0.6 * RATE)])
+    report = run(switch, data=DATA[:40_000])
+    assert (report.data, report.trainings) == (DATA[:40_000], 2)
+    assert report.clock_ppm == pytest.approx(240, abs=0.5) and report.seconds < 4
 
 
 def test_a_step_in_gain_is_followed_and_is_no_dropout():
