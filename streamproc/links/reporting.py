@@ -44,14 +44,15 @@ def run_report(
 def _user_report(
     model: Model, user: int, meter: MeterReport, goodput: float | None, powers: dict[str, float | None]
 ) -> UserReport:
-    capacity = meter.capacity if model.network.coherence else float(model.first.capacities[user])
+    none = 0.0 if meter.vectors else None  # a meter gives no mean where it is zero
+    capacity = (meter.capacity or none) if model.network.coherence else float(model.first.capacities[user])
     if model.network.code and meter.vectors:
         goodput = (goodput or 0) * model.medium.efficiency
     receive, transmit = model.network.antennas(user)
     probe = f"user {user + 1}"
     report = UserReport(
         capacity=capacity,
-        rate=meter.rate or (0.0 if meter.vectors else None),
+        rate=meter.rate or none,
         measured_rate=meter.measured_rate if model.powers[user].any() else 0.0,
         unsent_power=float(np.mean(model.first.transceivers[user].unsent_power)),
         streams=meter.streams,

@@ -110,3 +110,8 @@ def test_a_networks_stacks_stay_in_step_when_one_has_nan():
 def test_a_stream_that_cannot_arrive_is_named():
     (user,) = sp.simulate(Scenario(channel="1 0; 1 0", covariance="identity", scheme="mmse"), 100).users
     assert [stream.bits for stream in user.streams] == [200, 0] and "counts no bits" in user.notes[-1]
+
+
+def test_a_stack_of_zeros_has_a_capacity_of_zero():
+    (user,) = sp.simulate(Scenario(channel=np.zeros((3, 2, 2))), 300).users
+    assert (user.capacity, user.rate) == (0, 0)
