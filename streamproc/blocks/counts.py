@@ -14,7 +14,7 @@ import numpy as np
 from streamproc.errors import InputError
 from streamproc.kernels.columns import complete
 from streamproc.kernels.draws import STREAM_TERMS, SUMS, TOTAL_TERMS, moments_of, summarise
-from streamproc.kernels.meters import ROWS, SNR
+from streamproc.kernels.meters import ROWS, SIGNAL_POWER, SNR
 from streamproc.values import Array
 
 FITTED_DRAW = 8  # the fewest vectors in which a draw's gain is worth fitting
@@ -69,8 +69,8 @@ class Unfinished:
 class Counts:
     """Sums over any number of draws, in flat memory.
 
-    `theory` gives the BER of each stream in each draw. `lost` names the figures that some counts,
-    loaded from an earlier version, cannot give.
+    `theory` gives the BER of each stream in each draw. `lost` names the figures that some counts
+    cannot give, as they are from an earlier version or met NaN.
     """
 
     def __init__(self, layout: Layout, labelled: bool, theory: Callable[[Array], Array]) -> None:
@@ -93,6 +93,16 @@ class Counts:
             self._draws.settle(first, columns, count)
         if count > 1 or columns[0, 0]:
             self._add_draws(first, columns, count)
+
+    def spoil(self, draws: Array) -> list[int]:
+        """Give up the powers of the streams where they are not finite. Returns those that are new."""
+        powers = draws[SIGNAL_POWER:SNR]
+        streams = np.flatnonzero(~np.isfinite(powers).all(axis=(0, 2))).tolist()
+        powers[:, streams] = 0
+        with self._lock:
+            new = [stream for stream in streams if powers_of(stream) not in self.lost]
+            self.lost.update(map(powers_of, new))
+        return new
 
     def closed(self) -> "Counts":
         """A copy in which unfinished draws and trials count as short ones."""
@@ -146,3 +156,8 @@ class Counts:
                 raise InputError("the predicted snr or the capacity of a draw is not a finite number")
             self.moments += moments
             self.sums += sums
+
+
+def powers_of(stream: int) -> str:
+    """The name in `Counts.lost` of one stream's measured powers."""
+    return f"powers {stream}"

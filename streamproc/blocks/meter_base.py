@@ -1,5 +1,6 @@
 """What all meters share: the prediction, the layout of draws and trials, and saving their counts."""
 
+import logging
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -24,6 +25,7 @@ from streamproc.kernels.columns import lay_out
 from streamproc.modulation.information import as_snr
 from streamproc.modulation.theory import linear_snr
 from streamproc.runtime.block import Block
+from streamproc.runtime.wiring import name_of
 from streamproc.values import Array, Real, as_count
 
 UNKNOWN = -1.0  # the predicted SNR of a meter that was given none
@@ -146,10 +148,14 @@ class Meter(Block):
         capacity = np.asarray(window_during(self._capacity, position, samples), float)
         given = snr, self._bits(position, samples), capacity
         columns, draws, count = self._lay_out(offset, samples, self._coherence, *given)
-        if stream := self._measure(frames, offset, draws):
-            raise InputError(
-                f"NaN or a huge value arrived on stream {stream}: a block before this one made it"
-            )
+        if self._measure(frames, offset, draws):
+            for stream in self._counts.spoil(draws):
+                logging.getLogger("streamproc").warning(
+                    "%s: NaN or a huge value arrived on stream %d, so it has no measured SNR: "
+                    "a block before it made it",
+                    name_of(self),
+                    stream + 1,
+                )
         self._counts.add(first, columns, count)
 
     def _recount(self) -> None:

@@ -139,9 +139,10 @@ class EvmProbe(Meter):
     @property
     def evm(self) -> Real:
         """√(Σ|ŝ − s|² / Σ|s|²), shaped (streams,), with no gain removed. NaN where there was no signal."""
-        sums = Readout(self._counts, None).sums
+        readout = Readout(self._counts, None)
         with np.errstate(divide="ignore", invalid="ignore"):
-            evm: Real = np.sqrt(sums["error_power"] / sums["signal_power"])
+            evm: Real = np.sqrt(readout.sums["error_power"] / readout.sums["signal_power"])
+        evm[readout.spoiled] = np.nan
         return evm
 
     def _measure(self, frames: tuple[Any, ...], offset: int, draws: Array) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamproc.blocks.counts import FITTED_DRAW, Counts
+from streamproc.blocks.counts import FITTED_DRAW, Counts, powers_of
 from streamproc.blocks.report import MeterReport, StreamReport
 from streamproc.channels.sequence import FOREVER
 from streamproc.kernels.draws import NOISELESS, SUMS
@@ -22,6 +22,7 @@ class Readout:
         self._layout, self._lost, self._moments = counts.layout, counts.lost, counts.moments
         self._weights = self._layout.weights()
         self.sums = dict(zip(SUMS, counts.sums, strict=True))
+        self.spoiled = [powers_of(k) in self._lost for k in range(self._layout.streams)]
         self._vectors = int(self._total("vectors"))
         played = -(-self._vectors // self._layout.coherence) if self._layout.coherence < FOREVER else None
         self._repeated = bool(played and stack_length and played > stack_length)
@@ -80,7 +81,7 @@ class Readout:
 
     def _measured_snr(self, k: int) -> float:
         """The mean over all vectors. It is infinite where there was no noise, and 0 if unknown."""
-        if "measured" in self._lost or not self.sums["signal_power"][k]:
+        if "measured" in self._lost or self.spoiled[k] or not self.sums["signal_power"][k]:
             return 0.0
         if self._layout.coherence >= FITTED_DRAW:
             ratio = float(self.sums["measured_snr"][k])
@@ -95,7 +96,7 @@ class Readout:
 
     def _measured_rate(self) -> float | None:
         ratios = [self._measured_snr(k) for k in range(self._layout.streams)]
-        if not any(ratios) or math.inf in ratios:
+        if not any(ratios) or math.inf in ratios or any(self.spoiled):
             return None
         if self._layout.coherence < FITTED_DRAW and not self._mean("rate"):
             return sum(math.log2(1 + ratio) for ratio in ratios)  # with no prediction, from the pooled SNR

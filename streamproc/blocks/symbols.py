@@ -1,5 +1,9 @@
 """Making symbols and deciding them."""
 
+import logging
+
+import numpy as np
+
 from streamproc.blocks.alphabet import Alphabet, Loading
 from streamproc.errors import InputError
 from streamproc.kernels.alphabet import map_by_kind, slice_by_kind, trim_labels
@@ -7,7 +11,10 @@ from streamproc.kernels.gaussian import draw_noise
 from streamproc.kernels.qam import draw_symbols, map_labels
 from streamproc.runtime.block import Block
 from streamproc.runtime.ports import LABEL
+from streamproc.runtime.wiring import name_of
 from streamproc.values import Array
+
+FAR = 1e9  # beyond every constellation
 
 
 class QamBlock(Block):
@@ -114,7 +121,9 @@ class Mapper(QamBlock):
 
 
 class Slicer(QamBlock):
-    """The label of the nearest point, for each stream by itself: (streams, n). NaN is an error."""
+    """The label of the nearest point, for each stream by itself: (streams, n). NaN gets a warning."""
+
+    _warned = False
 
     def __init__(self, modulation: Loading) -> None:
         super().__init__(modulation)
@@ -123,6 +132,13 @@ class Slicer(QamBlock):
         self._slice = slice_by_kind()
 
     def process(self, symbols: Array, out: Array) -> None:
-        faulty = self._slice(symbols, *self._alphabet.during(self.position, out.shape[1]), out)
-        if faulty >= 0:
-            raise InputError(f"NaN arrived on stream {faulty + 1}: a block before this one made it")
+        tables = self._alphabet.during(self.position, out.shape[1])
+        if (faulty := self._slice(symbols, *tables, out)) >= 0:  # the kernel stops at that stream
+            self._slice(np.nan_to_num(symbols, nan=-FAR, posinf=FAR, neginf=-FAR), *tables, out)
+            if not self._warned:
+                self._warned = True
+                logging.getLogger("streamproc").warning(
+                    "%s: NaN arrived on stream %d, so its decisions are guesses: a block before it made it",
+                    name_of(self),
+                    faulty + 1,
+                )

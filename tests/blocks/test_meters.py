@@ -255,13 +255,22 @@ def test_labels_of_another_constellation_are_refused_through_other_blocks():
 
 
 @pytest.mark.parametrize("coherence", [None, 1])
-def test_nan_at_a_meter_is_named(coherence):
-    labels, estimate = np.zeros((2, 50)), np.ones((2, 50))
-    estimate[1, 7] = np.nan
-    with pytest.raises(sp.BlockError, match=r"NaN .* on stream 2"):
-        sp.run_block(sp.BerMeter("qpsk", coherence=coherence), labels, labels, estimate)
-    with pytest.raises(sp.BlockError, match=r"NaN .* on stream 2"):
-        sp.run_block(sp.EvmProbe(coherence=coherence), estimate, labels)
+def test_nan_at_a_meter_is_named_once_and_spoils_only_its_streams_snr(coherence, caplog):
+    labels = np.zeros((2, 50), int)
+    sent = sp.Qam(4).points[labels]
+    estimate = sent + 0.1 * np.random.default_rng(0).standard_normal((2, 50))
+    decided, clean = labels.copy(), sp.BerMeter("qpsk", coherence=coherence)
+    decided[:, 3] = 1
+    sp.run_block(clean, decided, labels, estimate)
+    estimate[1, [7, 40]] = np.nan
+    meter, probe = sp.BerMeter("qpsk", coherence=coherence), sp.EvmProbe(coherence=coherence)
+    sp.run_block(meter, decided, labels, estimate, frame_size=25)
+    sp.run_block(probe, estimate, sent, frame_size=25)
+    assert [caplog.text.count(f"NaN or a huge value arrived on stream {k}") for k in (1, 2)] == [0, 2]
+    good, spoiled = meter.report().streams
+    assert (good.errors, spoiled.errors, spoiled.bits, spoiled.measured_snr_db) == (1, 1, 100, None)
+    assert good.measured_snr_db == pytest.approx(clean.report().streams[0].measured_snr_db)
+    assert np.isnan(probe.evm).tolist() == [False, True]
     with pytest.raises(sp.BlockError, match="predicted snr"):
         sp.run_block(
             sp.EvmProbe(sp.MatrixSequence(lambda _, count: np.full((count, 2), np.nan), 1)), labels, labels

@@ -95,9 +95,13 @@ def test_bad_loading_is_named(bits, message):
 
 
 @pytest.mark.parametrize("name", ["16qam", "8psk"])
-def test_nan_at_a_slicer_is_named(name):
-    with pytest.raises(sp.BlockError, match="NaN arrived on stream 2"):
-        sp.run_block(sp.Slicer(name), [[1] * 99, [1] * 98 + [complex(1, np.nan)]])
+def test_nan_at_a_slicer_is_named_once_and_the_rest_is_decided(name, caplog):
+    symbols = np.ones((3, 99), complex)
+    clean = sp.run_block(sp.Slicer(name), symbols)
+    symbols[1, 1::2] = complex(1, np.nan)
+    labels = sp.run_block(sp.Slicer(name), symbols, frame_size=33)
+    assert caplog.text.count("Slicer: NaN arrived on stream 2") == 1
+    assert (labels == clean)[np.isfinite(symbols)].all() and labels.max() < 16
 
 
 @pytest.mark.parametrize("taker", [sp.Mapper, sp.LabelsToBytes])
