@@ -104,7 +104,7 @@ class Wiener:
             heard = slot[:, carriers, symbols].T @ self._directions.conj()
             found.append(right @ (gains * (left @ heard)) @ self._directions.T)
         weights = np.stack(found, axis=-1)
-        channels = weights.reshape(self._frequency.shape[1], -1).T @ self._frequency.T
+        channels: Complex = weights.reshape(self._frequency.shape[1], -1).T @ self._frequency.T
         return np.moveaxis(channels.reshape(-1, *weights.shape[1:], len(self._frequency)), -1, 1)
 
 

@@ -66,4 +66,5 @@ class Sounding:
         mean = sliding_window_view(padded, 2 * NEIGHBOURS + 1, axis=0).mean(axis=-1)
         mean += (NOISE_FLOOR + DYNAMIC_RANGE * trace(mean))[:, None, None] * np.eye(mean.shape[-1])
         louder = (trace(self._scatter) / trace(mean))[:, None, None]
-        return np.where(louder > 1 + TONE / self._freedom**0.5, (mean + self._scatter) / 2, mean)
+        tone = louder > 1 + TONE / self._freedom**0.5
+        return np.asarray(np.where(tone, (mean + self._scatter) / 2, mean))
