@@ -64,7 +64,9 @@ class MatrixSequence:
         """As `take`, in the memory order that they were made in, and so never a copy."""
         start, stack = getattr(self._held, "batch", None) or (0, np.empty(0))
         if not start <= first <= start + len(stack) - count:
-            wanted = 1 if (first, count) == (0, 1) else max(count, self.batch)  # a mere look needs no batch
+            # No batch is needed for a mere look, or for the history before a thread's span.
+            brief = (first, count) == (0, 1) or (first + count) % self.batch == 0
+            wanted = count if brief else max(count, self.batch)
             start, stack = self._held.batch = first, np.asarray(self._function(first, wanted))
             if stack.shape != (wanted, *self.shape):
                 raise InputError(f"a sequence's function gave {stack.shape} for {(wanted, *self.shape)}")

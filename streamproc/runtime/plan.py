@@ -12,9 +12,9 @@ from streamproc.runtime.node import Node, resolve_formats, resolve_meanings
 from streamproc.runtime.ports import Output
 from streamproc.runtime.wiring import Wiring
 
-FRAME_BYTES = 1 << 20  # a few such frames stay in the last-level cache, and calls from Python hardly count
+FRAME_BYTES = 1 << 21  # a few such frames stay in the last-level cache, and calls from Python hardly count
 SMALLEST_FRAME = 256
-LARGEST_FRAME = 1 << 17
+LARGEST_FRAME = 1 << 18
 LARGEST_PERIOD_BYTES = 1 << 28  # at the widest port: beyond it, samples wait in queues instead
 
 
@@ -76,12 +76,13 @@ class Plan:
         return steps
 
     def frame_size(self) -> int:
-        """A power of two of vectors for which the widest frame is about FRAME_BYTES."""
+        """A power of two of periods, or of vectors if one is too long, that fills about FRAME_BYTES."""
         size = min(max(FRAME_BYTES / self.widest, SMALLEST_FRAME / max(self._rates.values())), LARGEST_FRAME)
         for node in self.nodes:
             if node.block.max_frame_size:
                 size = min(size, node.block.max_frame_size / float(node.pace * node.rate))
-        return 1 << max(int(size), 1).bit_length() - 1
+        unit = self.period if self.period <= size else 1
+        return unit << max(int(size / unit), 1).bit_length() - 1
 
 
 def _in_order(nodes: dict[Block, Node]) -> list[Node]:

@@ -62,3 +62,17 @@ def test_a_meter_takes_its_theory_from_the_designs(second, exact):
     stream = meter.report().streams[0]
     assert stream.theory_exact == exact
     assert stream.ber_theory == pytest.approx(sp.Qam(4).ber(design.snr.take(0, 2)[:, 0]).mean(), rel=1e-3)
+
+
+def test_a_thread_makes_only_the_draws_of_its_history_again():
+    made = []
+
+    def matrices(first, count):
+        made.extend(range(first, first + count))
+        return np.ones((count, 1, 1))
+
+    graph, sequence = sp.Flowgraph(), sp.MatrixSequence(matrices, 100, batch=4)
+    graph.connect(sp.GaussianSource(1), sp.MatrixMultiply(sequence), sp.FirFilter([1, 1]), sp.PowerProbe())
+    made.clear()
+    graph.run(800, position=800, frame_size=400, threads=1)
+    assert made == list(range(7, 16))

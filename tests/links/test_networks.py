@@ -190,7 +190,7 @@ def test_eight_interfering_users_run_on_the_threaded_path():
 @pytest.mark.parametrize("name", [*EXAMPLES[1:], "rayleigh"])
 def test_other_networks_run_on_the_threaded_path(name):
     simulation = sp.Simulation(example(name, scheme="mmse-sic", coherence=5000))
-    simulation.run(VECTORS, threads=2)
+    simulation.run(3 * VECTORS, threads=2)  # more than one frame
     assert simulation.graph.profile().threads == 2
 
 

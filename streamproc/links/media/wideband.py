@@ -29,7 +29,7 @@ from streamproc.scenarios.wideband import Band
 from streamproc.values import Array, Complex, Real
 
 FRAME_VECTORS = 8000  # enough for a long code block on each stream
-BATCH_FRAMES = 3  # designed at once if they are small, so that the calls from Python count for less
+BATCH_FRAMES = 4  # designed at once if they are small, so that the calls from Python count for less
 SAMPLE_ENTRIES = 1 << 19  # of channel matrices: 32 slots of 1,024 carriers at 4×4
 SAMPLE_FRAMES = 4, 128
 FADES_APART = 3.3  # Doppler periods between the frames of a sample
