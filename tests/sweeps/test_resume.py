@@ -234,6 +234,28 @@ def test_the_stored_sweep_opens_whole_and_resumes(out, pieces):
         assert (point.users[0].rate, point.streams[0].snr_db) == (None, None) and "biased" in point.notes[-1]
 
 
+def test_the_stored_coded_sweep_opens_whole_and_resumes(out, pieces):
+    folder = STORED.with_name("format2")
+    stored = json.loads(shutil.copy(folder / "sweep.json", out).read_text())
+    report = sp.load_sweep(out)
+    assert report.axis == "ebn0" and holds(
+        json.loads(json.dumps(report.to_dict()))["points"], stored["points"]
+    )
+    link, settings = sp.load_scenario(folder / "link.toml"), {"ebn0": True, "vectors": 8000, "seed": 7}
+    resumed = sp.sweep(link, [1, 3], **settings, out=out)
+    assert [start for start, _ in pieces] == [4000, 4000]
+    fresh = sp.sweep(link, [1, 3], **settings)
+    assert counts(resumed) == counts(fresh)
+    assert [s.code for s in resumed.points[0].streams] == [s.code for s in fresh.points[0].streams]
+
+
+def test_the_stored_wideband_scenario_opens_whole():
+    link = sp.load_scenario(STORED.with_name("format2") / "wideband.toml")
+    assert (link.carriers, link.prefix, link.spacing, link.pilots) == (64, 16, 60e3, 2)
+    assert (link.feedback_delay, link.code, link.target_bler) == (1e-3, "ldpc", 0.05)
+    assert "TDL-A, spread 100 ns, Doppler 50 Hz" in sp.design_scenario(link).link
+
+
 @pytest.mark.parametrize(
     ("name", "keys", "kept"),
     [
