@@ -116,7 +116,7 @@ def draws_notes(report: MeterReport) -> list[str]:
             f"The same {draws:,} channels were played over and over. Means and intervals are of "
             "those channels alone: an interval allows for noise, not for other channels."
         ]
-    groups = f", in {trials:,} independent groups" if trials not in (None, draws) else ""
+    groups = "" if trials in (None, draws) else f", in {trials:,} independent group{'s' * (trials != 1)}"
     return [f"{DRAWS_NOTE} {draws:,} channel draws{groups}."]
 
 

@@ -102,7 +102,7 @@ class CodeFrame(Framing, Tabular):
         return self._constellations
 
     @functools.cached_property
-    def placements(self) -> list[Placement]:
+    def _placements(self) -> list[Placement]:
         return [
             Placement(
                 self.loading[:, s].repeat(self.vectors // len(self.loading)),
@@ -133,7 +133,7 @@ class CodeFrame(Framing, Tabular):
         """This frame on ports that may be larger than it needs."""
         frame = copy.copy(self)
         frame.message_size, frame.width = framing.message_size, framing.width
-        vars(frame).pop("placements", None)
+        vars(frame).pop("_placements", None)
         return frame
 
     def tables(self) -> list[Table]:

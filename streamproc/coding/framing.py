@@ -53,7 +53,7 @@ class Framing(ABC):
         messages = self._by_frame("bits", as_bits("bits", bits), self.message_size)
         labels = _filled(out, (*messages.shape[:2], self.vectors), np.uint16)
         for frame, span in self.spans(first, messages.shape[1]):
-            for s, (code, placement) in enumerate(zip(frame.codes, frame.placements, strict=True)):
+            for s, (code, placement) in enumerate(zip(frame.codes, frame._placements, strict=True)):
                 message = messages[s, span, : frame.info_bits[s]]
                 placement.write(encoded(code, message) if code else message, labels[s, span])
         return labels.reshape(self.streams, labels.shape[1] * self.vectors)
@@ -64,7 +64,7 @@ class Framing(ABC):
         bits = _filled(out, (*llrs.shape[:2], self.message_size), np.uint8)
         iterations = np.zeros(llrs.shape[:2], np.int32)
         for frame, span in self.spans(first, llrs.shape[1]):
-            for s, (code, placement) in enumerate(zip(frame.codes, frame.placements, strict=True)):
+            for s, (code, placement) in enumerate(zip(frame.codes, frame._placements, strict=True)):
                 bits[s, span, frame.info_bits[s] :] = 0
                 if code:
                     messages, counts = decoded(code, placement.read(llrs[s, span]))
