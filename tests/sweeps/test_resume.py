@@ -214,9 +214,9 @@ def test_the_stored_scenarios_open_whole():
 
 
 def holds(new, old):
-    """Whether `new` has all of `old`, with at most some more keys."""
+    """Whether `new` has all of `old`, with at most some more keys. What serves only to resume is apart."""
     if isinstance(old, dict):
-        return all(holds(new[key], old[key]) for key in old if key != "counts")
+        return all(holds(new[key], old[key]) for key in old if key not in ("counts", "codes"))
     return all(map(holds, new, old)) and len(new) == len(old) if isinstance(old, list) else new == old
 
 
@@ -238,9 +238,8 @@ def test_the_stored_coded_sweep_opens_whole_and_resumes(out, pieces):
     folder = STORED.with_name("format2")
     stored = json.loads(shutil.copy(folder / "sweep.json", out).read_text())
     report = sp.load_sweep(out)
-    assert report.axis == "ebn0" and holds(
-        json.loads(json.dumps(report.to_dict()))["points"], stored["points"]
-    )
+    assert report.axis == "ebn0"
+    assert holds(json.loads(json.dumps(report.to_dict()))["points"], stored["points"])
     link, settings = sp.load_scenario(folder / "link.toml"), {"ebn0": True, "vectors": 8000, "seed": 7}
     resumed = sp.sweep(link, [1, 3], **settings, out=out)
     assert [start for start, _ in pieces] == [4000, 4000]
